@@ -1,0 +1,1 @@
+"""Rerail revises rolling stock rosters when the timetable, the fleet or demand changes."""
