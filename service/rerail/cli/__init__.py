@@ -1,0 +1,5 @@
+"""The `rerail` command."""
+
+from rerail.cli.frame import main
+
+__all__ = ["main"]

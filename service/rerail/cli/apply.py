@@ -1,0 +1,29 @@
+"""`rerail apply`: write the plan that follows from a revision."""
+
+import argparse
+from pathlib import Path
+
+from rerail.cli import arguments
+from rerail.cli.inputs import blaming
+from rerail.cli.terminal import counted, say
+from rerail.formats.files import read_events, read_plan, read_revision, write_document
+from rerail.model.situation import apply_events, apply_revision
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_plan(parser)
+    arguments.add_events(parser)
+    parser.add_argument("revision", type=Path, metavar="REVISION", help="the revision that answers those events")
+    arguments.add_out(parser, "PLAN2.json", "the plan that follows")
+
+
+def run(args: argparse.Namespace) -> int:
+    plan, events, revision = read_plan(args.plan), read_events(args.events), read_revision(args.revision)
+    with blaming(args.events):
+        apply_events(plan, events)
+    with blaming(args.revision):
+        following = apply_revision(plan, events, revision)
+    write_document(args.out, following)
+    changed = counted(len(revision.rosters), "roster")
+    say(f"Wrote {args.out}: fleet {following.fleet_id} after revision {revision.revision}, {changed} changed")
+    return 0

@@ -1,0 +1,32 @@
+"""`rerail reschedule`: answer a file of events with one revision."""
+
+import argparse
+
+from rerail.cli import arguments
+from rerail.cli.inputs import read_situation
+from rerail.cli.solving import solving
+from rerail.cli.summary import summarise
+from rerail.cli.terminal import say
+from rerail.formats.files import write_document
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_plan(parser)
+    arguments.add_events(parser)
+    arguments.add_out(parser, "REVISION.json", "the revision")
+    arguments.add_time_limit(parser)
+    arguments.add_seed(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    situation = read_situation(args.plan, args.events)
+    with solving(args) as options:
+        from rerail.engine.reschedule import revise
+
+        revision = revise(situation, options)
+    write_document(args.out, revision)
+    for line in summarise(situation.plan, revision):
+        say(line)
+    say()
+    say(f"Wrote {args.out}")
+    return 0

@@ -1,0 +1,101 @@
+"""A revision in a few lines, for a terminal."""
+
+from collections import Counter
+from collections.abc import Iterator
+from zoneinfo import ZoneInfo
+
+from rerail.cli.terminal import counted
+from rerail.model.activities import Activity, EmptyRun, TripActivity
+from rerail.model.plan import Plan
+from rerail.model.revision import Revision
+
+_STOPPED = {
+    "optimal": "optimal",
+    "no_improvement": "no further gain found",
+    "time_limit": "stopped by the time limit",
+    "unchanged": "no change needed",
+    "degraded": "a quick repair only",
+}
+
+
+def summarise(plan: Plan, revision: Revision, most: int = 12) -> Iterator[str]:
+    """The lines of the summary. Each list is cut after `most` rows."""
+    zone = ZoneInfo(plan.timezone)
+    start, end = (
+        f"{moment.astimezone(zone):%a %d %b %H:%M}" for moment in (revision.period.start, revision.period.end)
+    )
+    yield f"Revision {revision.revision} of {revision.fleet_id} answers {counted(len(revision.events), 'event')}"
+    yield f"  Period     {start} to {end} ({plan.timezone})"
+    yield f"  Profit     {_profit(revision, plan.currency)}"
+    yield f"  Changed    {_changes(revision)}"
+    yield f"  Deviations {_deviations(revision)}"
+    yield f"  Uncovered  {counted(len(revision.uncovered), 'trip') if revision.uncovered else 'none'}"
+    if revision.figures.unseated:
+        yield f"  Unseated   {counted(revision.figures.unseated, 'passenger')} with a ticket"
+    yield f"  Solve      {_solve(revision, plan.currency)}"
+    yield from _listed("Uncovered trips", [f"{row.trip}: {row.reason}" for row in revision.uncovered], most)
+    yield from _listed("Conflicts, which no revision can mend", list(_conflicts(revision)), most)
+    yield from _listed("Without effect", [f"event {row.event}: {row.message}" for row in revision.notices], most)
+    instructions = sorted(revision.instructions, key=lambda row: row.time)
+    yield from _listed("Instructions", [f"{row.time.astimezone(zone):%a} {row.text}" for row in instructions], most)
+
+
+def name_activity(activity: Activity) -> str:
+    if isinstance(activity, TripActivity):
+        return f"trip {activity.trip}"
+    if isinstance(activity, EmptyRun):
+        return f"empty run {activity.id} from {activity.origin} to {activity.destination}"
+    return f"maintenance {activity.type} at {activity.workshop} from {activity.start.isoformat(timespec='minutes')}"
+
+
+def _profit(revision: Revision, currency: str) -> str:
+    figures = revision.figures
+    if figures.keep is None:
+        return f"{figures.profit:,.0f} {currency}; the rosters could not stay as they were"
+    gain = round(figures.profit - figures.keep.profit)
+    return f"{figures.keep.profit:,.0f} before, {figures.profit:,.0f} {currency} after ({gain:+,})"
+
+
+def _changes(revision: Revision) -> str:
+    trips = Counter(row.status == "cancelled" for row in revision.trips)
+    changes = [counted(len(revision.rosters), "roster")] if revision.rosters else []
+    if trips[False]:
+        changes.append(f"the units of {counted(trips[False], 'trip')}")
+    if trips[True]:
+        changes.append(f"{counted(trips[True], 'trip')} cancelled")
+    return ", ".join(changes) or "nothing"
+
+
+def _deviations(revision: Revision) -> str:
+    figures, parts = revision.figures, []
+    for kind, count in figures.deviations.items():
+        limit = figures.deviation_limit.get(kind)
+        name = kind.replace("_", " ")
+        if limit is not None:
+            parts.append(f"{name} {count} ({'OVER the ' if count > limit else ''}limit {limit})")
+        elif count:
+            parts.append(f"{name} {count}")
+    return ", ".join(parts) or "none"
+
+
+def _solve(revision: Revision, currency: str) -> str:
+    figures, solve = revision.figures, revision.solve
+    words = f"{solve.seconds:.1f} s, {_STOPPED[solve.stopped]}"
+    if figures.bound is not None and figures.objective - figures.bound >= 1:
+        words += f"; proven within {figures.objective - figures.bound:,.0f} {currency} of the best"
+    return words
+
+
+def _conflicts(revision: Revision) -> Iterator[str]:
+    for conflict in revision.conflicts:
+        where = [conflict.unit, conflict.activity and name_activity(conflict.activity)]
+        yield f"{', '.join(filter(None, where)) or 'fleet'}: {conflict.message}"
+
+
+def _listed(title: str, rows: list[str], most: int) -> Iterator[str]:
+    if rows:
+        yield ""
+        yield title
+        yield from (f"  {row}" for row in rows[:most])
+        if len(rows) > most:
+            yield f"  and {len(rows) - most:,} more in the revision"
