@@ -1,0 +1,46 @@
+"""What a plan remembers of the GTFS feed that it came from, so that live updates can be read against it."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from rerail.model.base import Amount, Count, Id, Record
+
+
+class StopPattern(Record):
+    """The calls of a trip, in parallel lists. Seconds and kilometres count from its departure."""
+
+    stations: list[Id]
+    sequences: list[Count]
+    arrival_seconds: list[Count]
+    departure_seconds: list[Count]
+    km: list[Amount]
+
+    @model_validator(mode="after")
+    def _lists_match(self) -> Self:
+        columns = (self.sequences, self.arrival_seconds, self.departure_seconds, self.km)
+        if len(self.stations) < 2 or any(len(column) != len(self.stations) for column in columns):
+            raise ValueError("needs two stations or more, and lists of one length")
+        return self
+
+
+class ScheduledTrip(Record):
+    """A trip of the feed: its place in `patterns`, and its departure in seconds of the service day."""
+
+    pattern: Count
+    departure_seconds: Count
+
+
+class GtfsSchedule(Record):
+    """`stops` gives the station of each stop id that is not itself a station's id."""
+
+    stops: dict[str, Id] = {}
+    patterns: list[StopPattern] = []
+    trips: dict[str, ScheduledTrip] = {}
+
+    @model_validator(mode="after")
+    def _patterns_exist(self) -> Self:
+        for name, trip in self.trips.items():
+            if trip.pattern >= len(self.patterns):
+                raise ValueError(f"trip {name!r} names pattern {trip.pattern}, which does not exist")
+        return self
