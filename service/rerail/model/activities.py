@@ -1,34 +1,59 @@
 """The three things a roster is made of."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from rerail.model.base import Id, Record, Time
+from rerail.model.base import Flag, Id, Record, Time, optional, require_order
 
 
 class TripActivity(Record):
+    """The unit runs a trip of the timetable."""
+
     kind: Literal["trip"] = "trip"
-    trip: Id
-    hauled: bool = False
+    trip: Id = Field(description="The trip's id.")
+    hauled: Flag = optional("The base is towed by another and offers no seats.", False)
 
 
 class EmptyRun(Record):
+    """A movement without passengers. Units whose runs are equal in every field ride together."""
+
     kind: Literal["empty_run"] = "empty_run"
-    id: Id
-    origin: Id
-    destination: Id
-    departure: Time
-    arrival: Time
+    id: Id = Field(description="A name for the run.")
+    origin: Id = Field(description="The station it leaves.")
+    destination: Id = Field(description="The station it reaches.")
+    departure: Time = Field(description="When it leaves.")
+    arrival: Time = Field(description="When it arrives.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        require_order("departure", self.departure, "arrival", self.arrival, or_equal=True)
+        return self
 
 
 class Maintenance(Record):
+    """A visit to a workshop."""
+
     kind: Literal["maintenance"] = "maintenance"
-    type: Id
-    workshop: Id
-    start: Time
-    end: Time
+    type: Id = Field(description="The maintenance type's id.")
+    workshop: Id = Field(description="The workshop's id.")
+    start: Time = Field(description="When work begins.")
+    end: Time = Field(description="When work ends.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        require_order("start", self.start, "end", self.end, or_equal=True)
+        return self
 
 
 Activity = Annotated[TripActivity | EmptyRun | Maintenance, Field(discriminator="kind")]
-Rosters = dict[str, list[Activity]]
+Rosters = dict[Id, Annotated[list[Activity], Field(fail_fast=True)]]
+
+
+def label(activity: Activity) -> str:
+    """The activity as messages name it."""
+    if isinstance(activity, TripActivity):
+        return f"trip {activity.trip}"
+    if isinstance(activity, EmptyRun):
+        return f"empty run {activity.id}"
+    return f"maintenance {activity.type} at {activity.workshop}"

@@ -1,82 +1,126 @@
 """The events that come in."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_serializer, model_validator
 
 from rerail.model.activities import Activity
-from rerail.model.base import Amount, Count, Document, Id, Period, Record, Spell, Time
+from rerail.model.base import (
+    Amount,
+    Count,
+    Document,
+    Flag,
+    Id,
+    Period,
+    PositiveCount,
+    Record,
+    Spell,
+    Text,
+    Time,
+    optional,
+    require_order,
+)
+from rerail.model.errors import quote
+from rerail.model.ledger import DemandEntry as DemandEntry
 from rerail.model.plan import Plan, Policy, Position, Trip
+from rerail.model.references import FieldError
 
 
 class TripCancelled(Record):
+    """The trip does not run, and leaves every roster."""
+
     kind: Literal["trip_cancelled"] = "trip_cancelled"
-    trip: Id
+    trip: Id = Field(description="The trip's id.")
 
 
 class TripAdded(Record):
+    """A new trip, or a cancelled one that runs after all."""
+
     kind: Literal["trip_added"] = "trip_added"
     trip: Trip
 
 
 class TripChanged(Record):
-    """Only the fields that are given change."""
+    """Each field that is given replaces the trip's own as a whole. A null counts as not given."""
 
     kind: Literal["trip_changed"] = "trip_changed"
-    trip: Id
-    train: str | None = None
-    origin: Id | None = None
-    destination: Id | None = None
-    departure: Time | None = None
-    arrival: Time | None = None
-    km: Amount | None = None
-    cost: Amount | None = None
-    max_vehicles: Count | None = None
-    unit_types: list[Id] | None = None
-    demand: dict[str, Amount] | None = None
-    fare: dict[str, Amount] | None = None
-    sold: dict[str, Count] | None = None
-    unit_type_cost: dict[str, Amount] | None = None
-    max_bases: int | None = Field(default=None, ge=1)
+    trip: Id = Field(description="The trip's id.")
+    id: Id | None = optional("Allowed so that a whole trip can be pasted in; it must equal `trip`.")
+    train: Text | None = optional("The train's number or name.")
+    origin: Id | None = optional("The station it leaves.")
+    destination: Id | None = optional("The station it reaches.")
+    departure: Time | None = optional("When it leaves.")
+    arrival: Time | None = optional("When it arrives.")
+    km: Amount | None = optional("Its length.")
+    cost: Amount | None = optional("Paid once if it runs.")
+    max_vehicles: Count | None = optional("The most vehicles in the train.")
+    unit_types: list[Id] | None = optional("The unit types allowed on it.")
+    demand: dict[Id, Amount] | None = optional("Passengers expected, for all classes.")
+    fare: dict[Id, Amount] | None = optional("Revenue from one passenger, for all classes.")
+    sold: dict[Id, Count] | None = optional("Seats already sold, for all classes.")
+    unit_type_cost: dict[Id, Amount] | None = optional("By unit type, paid for each such unit in service on it.")
+    max_bases: PositiveCount | None = optional("The most bases on it.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.id not in (None, self.trip):
+            raise FieldError(("id",), "a trip's id cannot change; cancel the trip and add another")
+        if self.departure and self.arrival:
+            require_order("departure", self.departure, "arrival", self.arrival)
+        return self
 
 
 class UnitUnavailable(Spell):
+    """The unit can do nothing for a time."""
+
     kind: Literal["unit_unavailable"] = "unit_unavailable"
-    unit: Id
+    unit: Id = Field(description="The unit's id.")
 
 
 class UnitAvailable(Record):
+    """The unit is back sooner than was said."""
+
     kind: Literal["unit_available"] = "unit_available"
-    unit: Id
-    start: Time = Field(alias="from")
+    unit: Id = Field(description="The unit's id.")
+    start: Time = Field(alias="from", description="Spells that hold at this time end at it.")
 
 
 class UnitLocated(Position):
+    """Where the unit really is. What it cannot have done leaves its roster."""
+
     kind: Literal["unit_located"] = "unit_located"
-    unit: Id
+    unit: Id = Field(description="The unit's id.")
 
 
 class WorkshopClosed(Spell):
+    """The workshop does no work for a time."""
+
     kind: Literal["workshop_closed"] = "workshop_closed"
-    workshop: Id
+    workshop: Id = Field(description="The workshop's id.")
 
 
 class LinkClosed(Spell):
+    """No empty run may use the link, in this direction, for a time. Trips are not affected."""
+
     kind: Literal["link_closed"] = "link_closed"
-    origin: Id
-    destination: Id
+    origin: Id = Field(description="The station that the link leaves.")
+    destination: Id = Field(description="The station that it reaches.")
 
 
 class Pin(Record):
+    """Revisions must leave this activity with this unit."""
+
     kind: Literal["pin"] = "pin"
-    unit: Id
-    activity: Activity
+    unit: Id = Field(description="The unit's id.")
+    activity: Activity = Field(description="An activity of its roster.")
 
 
 class Unpin(Record):
+    """Revisions may move the activity again."""
+
     kind: Literal["unpin"] = "unpin"
-    unit: Id
-    activity: Activity
+    unit: Id = Field(description="The unit's id.")
+    activity: Activity = Field(description="The activity that was pinned.")
 
 
 Change = Annotated[
@@ -94,34 +138,50 @@ Change = Annotated[
 ]
 
 
-class DemandEntry(Record):
-    trip: Id
-    demand: dict[str, Amount] = {}
-    fare: dict[str, Amount] = {}
-    sold: dict[str, Count] = {}
-
-
 class EventHeader(Document):
-    id: Id
-    time: Time
-    policy: Policy | None = None
-    period: Period | None = None
-    dry_run: bool = False
+    id: Id = Field(description="Unique within the fleet. An event that repeats an id has no effect.")
+    time: Time = Field(description="When this became known. The latest so far is the fleet's now.")
+    policy: Policy | None = optional("Keys that replace the plan's, for this revision only.")
+    period: Period | None = optional("Replaces the period that the policy gives. It must not start before now.")
+    dry_run: Flag = optional("The service answers with a proposal and changes nothing.", False)
+
+    @field_serializer("policy")
+    def _named_keys_only(self, policy: Policy | None) -> dict[str, object] | None:
+        return None if policy is None else policy.named()
+
+    @model_validator(mode="after")
+    def _period_is_not_empty(self) -> Self:
+        if self.period:
+            require_order("period.start", self.period.start, "period.end", self.period.end)
+        return self
 
 
 class PlanEvent(EventHeader):
+    """Replaces all that is known of the fleet, and sets its now."""
+
     type: Literal["plan"] = "plan"
     plan: Plan
 
+    @model_validator(mode="after")
+    def _same_fleet(self) -> Self:
+        if self.plan.fleet_id != self.fleet_id:
+            cause = f"is {quote(self.plan.fleet_id)}, but the event is for fleet {quote(self.fleet_id)}"
+            raise FieldError(("plan", "fleet_id"), cause)
+        return self
+
 
 class DemandUpdate(EventHeader):
+    """New demand, fares or sales, as absolute values."""
+
     type: Literal["demand_update"] = "demand_update"
-    updates: list[DemandEntry]
+    updates: list[DemandEntry] = Field(fail_fast=True)
 
 
 class TimetableChange(EventHeader):
+    """Changes to trips, units and the network, applied in order, all or none."""
+
     type: Literal["timetable_change"] = "timetable_change"
-    changes: list[Change]
+    changes: list[Change] = Field(fail_fast=True)
 
 
 Event = Annotated[PlanEvent | DemandUpdate | TimetableChange, Field(discriminator="type")]

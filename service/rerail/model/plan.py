@@ -1,135 +1,228 @@
 """The plan: network, fleet, timetable, rosters and policy."""
 
+import re
 from datetime import time
-from typing import Literal
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
+from rerail.model import limits
 from rerail.model.activities import Activity, Rosters
-from rerail.model.base import Amount, Count, Deviation, Document, Id, Record, Spell, Time
+from rerail.model.base import (
+    Amount,
+    Count,
+    Deviation,
+    Document,
+    Hours,
+    Id,
+    Minutes,
+    PositiveCount,
+    Record,
+    Spell,
+    Text,
+    Time,
+    optional,
+    require_order,
+)
+from rerail.model.errors import quote, unknown
+from rerail.model.ledger import Ledger
+from rerail.model.references import check_references
+
+_TIME_OF_DAY = r"^(([01]?[0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?|24:00(:00)?)$"
+
+
+def _read_time_of_day(value: object) -> time:
+    if isinstance(value, time) and value.tzinfo is None:
+        return value
+    if not isinstance(value, str) or not re.fullmatch(_TIME_OF_DAY, value):
+        raise ValueError('must be a local time of day without an offset, such as "21:00"')
+    hour, minute, *second = map(int, value.split(":"))
+    return time(hour % 24, minute, sum(second))
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(unknown("IANA time zone", name, sorted(available_timezones()))) from None
+    return name
+
+
+def _currency_code(code: str) -> str:
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError(f"{quote(code)} is not an ISO 4217 code of three capitals, such as EUR")
+    return code
+
+
+TimeOfDay = Annotated[
+    time, BeforeValidator(_read_time_of_day), WithJsonSchema({"type": "string", "pattern": _TIME_OF_DAY})
+]
 
 
 class Station(Record):
+    """A place where movements begin and end."""
+
     id: Id
-    name: str | None = None
-    turn_minutes: Amount
-    shunt_minutes: Amount | None = None
-    shunt_cost: Amount = 0
-    storage_cost_per_hour: Amount = 0
-    storage_vehicles: Count | None = None
+    name: Text | None = optional("The name shown to people.")
+    turn_minutes: Minutes = Field(description="The least time that a base stands between two movements.")
+    shunt_minutes: Minutes | None = optional("The time for one coupling or uncoupling. Absent: neither is possible.")
+    shunt_cost: Amount = Field(default=0, description="Paid for each coupling and each uncoupling.")
+    storage_cost_per_hour: Amount = optional("Paid for each unit that stands here.", 0)
+    storage_vehicles: Count | None = optional("The most vehicles that may stand here at once.")
 
 
 class EmptyLink(Record):
-    origin: Id
-    destination: Id
-    minutes: Amount
-    km: Amount
-    cost: Amount = 0
-    closed: list[Spell] = []
+    """A way, in one direction, that empty runs may take."""
+
+    origin: Id = Field(description="The station it leaves.")
+    destination: Id = Field(description="The station it reaches.")
+    minutes: Minutes = Field(description="The least time that a run takes.")
+    km: Amount = Field(description="Its length.")
+    cost: Amount = Field(default=0, description="Paid once for each run, beside the units' own costs.")
+    closed: list[Spell] = optional("When no run may be on it.", [])
 
 
 class UnitType(Record):
+    """A kind of unit. Units of one type can stand in for each other."""
+
     id: Id
-    role: Literal["base", "extra"]
-    vehicles: Count = 1
-    seats: dict[str, Count] = {}
-    cost_per_km: Amount = 0
-    cost_per_hour: Amount = 0
-    fixed_cost: Amount = 0
-    maintenance: list[Id] = []
-    couples_with: list[Id] = []
-    max_units: Count | None = None
+    role: Literal["base", "extra"] = Field(description="A base moves by itself; an extra is coupled to a base.")
+    vehicles: PositiveCount = Field(default=1, description="Its length, counted against max_vehicles.")
+    seats: dict[Id, Count] = Field(default_factory=dict, description="Seats by class.")
+    cost_per_km: Amount = Field(default=0, description="Paid for each km that a unit moves.")
+    cost_per_hour: Amount = Field(default=0, description="Paid for each hour that a unit moves.")
+    fixed_cost: Amount = Field(default=0, description="Paid once for each unit that moves at all.")
+    maintenance: list[Id] = Field(default_factory=list, description="The maintenance types that it needs.")
+    couples_with: list[Id] = optional("Base types that may share a trip with it, its own type included if named.", [])
+    max_units: Count | None = optional("The most units of this type when a fleet is sized.")
 
 
 class MaintenanceType(Record):
+    """Work that units need again and again."""
+
     id: Id
-    minutes: Amount
-    cost: Amount = 0
-    max_hours: Amount | None = None
-    max_km: Amount | None = None
-    min_km: Amount | None = None
-    max_running_hours: Amount | None = None
-    min_running_hours: Amount | None = None
-    includes: list[Id] = []
+    minutes: Minutes = Field(description="How long a visit lasts.")
+    cost: Amount = Field(default=0, description="Paid for each visit.")
+    max_hours: Hours | None = optional("No movement ends later than this after the last visit.")
+    max_km: Amount | None = optional("The most km between two visits.")
+    min_km: Amount | None = optional("The least km between two visits, unless max_hours is about to run out.")
+    max_running_hours: Hours | None = optional("The most hours of moving between two visits.")
+    min_running_hours: Hours | None = optional("The least hours of moving between two visits, waived as min_km is.")
+    includes: list[Id] = Field(default_factory=list, description="Types that a visit also does, and so on from them.")
 
 
 class Opening(Record):
-    start: time = Field(alias="from")
-    until: time
+    """Daily hours in the plan's time zone. They pass midnight when `until` is not after `from`."""
+
+    start: TimeOfDay = Field(alias="from", description="When the workshop opens.")
+    until: TimeOfDay = Field(description="When it closes.")
 
 
 class Workshop(Record):
+    """A place for maintenance."""
+
     id: Id
-    station: Id
-    maintenance_types: list[Id]
-    unit_types: list[Id] | None = None
-    capacity: Count
-    open: list[Opening] = []
-    closed: list[Spell] = []
+    station: Id = Field(description="Where it is.")
+    maintenance_types: list[Id] = Field(description="The work that it offers.")
+    unit_types: list[Id] | None = optional("The unit types that it takes. Absent: all.")
+    capacity: Count = Field(description="The most units in it at once.")
+    open: list[Opening] = optional("Its daily openings. Absent: always open.", [])
+    closed: list[Spell] = optional("When it is shut in spite of its openings.", [])
 
 
 class Position(Record):
-    station: Id
-    time: Time
-    coupled_to: Id | None = None
+    """Where a unit stands at a time."""
+
+    station: Id = Field(description="The station.")
+    time: Time = Field(description="From when it stands there.")
+    coupled_to: Id | None = optional("For an extra, the base that it is coupled to. Absent: it is loose.")
 
 
 class LastMaintenance(Record):
-    at: Time
-    km_since: Amount = 0
-    running_hours_since: Amount = 0
+    """A unit's state for one maintenance type at its start."""
+
+    at: Time = Field(description="When the last visit ended.")
+    km_since: Amount = Field(default=0, description="Km run since then.")
+    running_hours_since: Hours = optional("Hours of moving since then.", 0)
 
 
 class Unit(Record):
+    """What is rostered: a base or an extra."""
+
     id: Id
-    type: Id
-    start: Position
-    last_maintenance: dict[str, LastMaintenance] = {}
-    unavailable: list[Spell] = []
-    located: list[Position] = []
-    pins: list[Activity] = []
+    type: Id = Field(description="Its unit type.")
+    start: Position = Field(description="Where its roster begins.")
+    last_maintenance: dict[Id, LastMaintenance] = Field(
+        default_factory=dict, description="Its state for each maintenance type that its unit type needs."
+    )
+    unavailable: list[Spell] = optional("When it can do nothing.", [])
+    located: list[Position] = optional("Where it was found away from its roster, in order of time.", [])
+    pins: list[Activity] = optional("Activities that its roster must hold.", [])
 
 
 class Trip(Record):
+    """One dated run of a train, along which its units do not change."""
+
     id: Id
-    train: str | None = None
-    origin: Id
-    destination: Id
-    departure: Time
-    arrival: Time
-    km: Amount
-    cost: Amount = 0
-    max_vehicles: Count | None = None
-    unit_types: list[Id] | None = None
-    demand: dict[str, Amount] = {}
-    fare: dict[str, Amount] = {}
-    sold: dict[str, Count] = {}
-    unit_type_cost: dict[str, Amount] = {}
-    max_bases: int = Field(default=1, ge=1)
+    train: Text | None = optional("The train's number or name, shown to people.")
+    origin: Id = Field(description="The station it leaves.")
+    destination: Id = Field(description="The station it reaches.")
+    departure: Time = Field(description="When it leaves.")
+    arrival: Time = Field(description="When it arrives; after its departure.")
+    km: Amount = Field(description="Its length.")
+    cost: Amount = Field(default=0, description="Paid once if it runs, beside the units' own costs.")
+    max_vehicles: Count | None = optional("The most vehicles in the train.")
+    unit_types: list[Id] | None = optional("The unit types allowed on it. Absent: all.")
+    demand: dict[Id, Amount] = Field(default_factory=dict, description="Passengers expected, by class.")
+    fare: dict[Id, Amount] = Field(default_factory=dict, description="Revenue from one passenger, by class.")
+    sold: dict[Id, Count] = Field(default_factory=dict, description="Seats already sold, by class.")
+    unit_type_cost: dict[Id, Amount] = optional("By unit type, paid for each such unit in service on it.", {})
+    max_bases: PositiveCount = optional("The most bases on it, hauled ones included.", 1)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        require_order("departure", self.departure, "arrival", self.arrival)
+        return self
 
 
 class Policy(Record):
-    freeze_minutes: Amount = 60
-    horizon_hours: Amount = 24
-    uncovered_cost: Amount = 500_000
-    unseated_cost: Amount = 300
-    excess_cost: Amount = 50_000
-    deviation_cost: dict[Deviation, Amount] = {}
-    deviation_limit: dict[Deviation, Count] = {}
-    max_empty_runs: Count | None = None
-    lookahead_hours: Amount = 0
+    """How far a revision reaches, and what it weighs against profit."""
+
+    freeze_minutes: Minutes = Field(default=60, description="The period starts this long after now.")
+    horizon_hours: Hours = Field(default=24, description="The period ends this long after now.")
+    uncovered_cost: Amount = Field(default=500_000, description="The penalty for a trip without units.")
+    unseated_cost: Amount = Field(default=300, description="The penalty for a sold seat that is not there.")
+    excess_cost: Amount = Field(default=50_000, description="The penalty for a deviation beyond its limit.")
+    deviation_cost: dict[Deviation, Amount] = Field(default_factory=dict, description="The penalty for each, by kind.")
+    deviation_limit: dict[Deviation, Count] = Field(default_factory=dict, description="The most wanted, by kind.")
+    max_empty_runs: Count | None = optional("The most empty runs that start in the period.")
+    lookahead_hours: Hours = optional("How far past the period to look when deciding.", 0)
+
+    def named(self) -> dict[str, object]:
+        """The keys that were given, as opposed to those left at their defaults."""
+        return {name: value for name, value in self if name in self.model_fields_set}
 
 
 class Plan(Document):
-    timezone: str
-    currency: str
-    stations: list[Station]
-    empty_links: list[EmptyLink] = []
-    unit_types: list[UnitType]
-    maintenance_types: list[MaintenanceType] = []
-    workshops: list[Workshop] = []
-    units: list[Unit] = []
-    trips: list[Trip]
-    rosters: Rosters = {}
-    policy: Policy = Policy()
-    now: Time | None = None
+    """All that is known of one fleet."""
+
+    timezone: Annotated[Id, AfterValidator(_known_zone)] = Field(description="IANA name, for openings and output.")
+    currency: Annotated[Id, AfterValidator(_currency_code)] = Field(description="ISO 4217 code of all money.")
+    stations: list[Station] = Field(fail_fast=True)
+    empty_links: list[EmptyLink] = Field(default_factory=list, fail_fast=True)
+    unit_types: list[UnitType] = Field(fail_fast=True)
+    maintenance_types: list[MaintenanceType] = Field(default_factory=list, fail_fast=True)
+    workshops: list[Workshop] = Field(default_factory=list, fail_fast=True)
+    units: list[Unit] = Field(default_factory=list, fail_fast=True, max_length=limits.MAX_UNITS)
+    trips: list[Trip] = Field(fail_fast=True, max_length=limits.MAX_TRIPS)
+    rosters: Rosters = Field(default_factory=dict, description="By unit, its activities in order.")
+    policy: Policy = Field(default_factory=Policy)
+    now: Time | None = optional("The latest event time so far. Written by Rerail.")
+    revision: Count = optional("The number of the revision that left this plan. Written by Rerail.", 0)
+    ledger: Ledger | None = optional("What is remembered of past events. Written by Rerail.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_references(self)
+        return self

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from rerail.model.activities import Activity, Rosters
 from rerail.model.base import Deviation, Document, Period, Record, Time
 
@@ -9,86 +11,102 @@ StopReason = Literal["optimal", "no_improvement", "time_limit", "unchanged", "de
 
 
 class TripRow(Record):
-    trip: str
+    """What now runs a trip."""
+
+    trip: str = Field(description="The trip's id.")
     status: Literal["covered", "uncovered", "cancelled"]
-    units: list[str]
-    seats: dict[str, int]
-    seats_before: dict[str, int]
+    units: list[str] = Field(description="Its units, bases first.")
+    seats: dict[str, int] = Field(description="Seats by class.")
+    seats_before: dict[str, int] = Field(description="Seats by class before the events.")
 
 
 class Uncovered(Record):
-    trip: str
-    reason: str
+    """A trip that no unit runs."""
+
+    trip: str = Field(description="The trip's id.")
+    reason: str = Field(description="Why, in a dispatcher's words.")
 
 
 class Conflict(Record):
-    unit: str | None
-    activity: Activity | None
-    rule: str
-    message: str
+    """A broken rule that no revision can mend."""
+
+    unit: str | None = Field(description="The unit at fault, if there is one.")
+    activity: Activity | None = Field(description="The activity at fault, if there is one.")
+    rule: str = Field(description="The rule's name.")
+    message: str = Field(description="The cause.")
 
 
 class Money(Record):
-    objective: float
-    revenue: float
-    cost: float
-    profit: float
-    unseated: int
+    """Totals over the whole plan, in its currency."""
+
+    objective: float = Field(description="Cost less revenue, plus all penalties. Lower is better.")
+    revenue: float = Field(description="Fares of the passengers who find a seat.")
+    cost: float = Field(description="Running, shunting, maintenance, storage and fixed costs.")
+    profit: float = Field(description="Revenue less cost.")
+    unseated: int = Field(description="Sold seats that are not there.")
 
 
 class Figures(Money):
-    deviations: dict[Deviation, int]
-    deviation_limit: dict[Deviation, int] = {}
-    excess: dict[Deviation, int] = {}
-    bound: float | None = None
-    gap: float | None = None
-    keep: Money | None = None
+    """What the revision is worth."""
+
+    deviations: dict[Deviation, int] = Field(description="Changes against the previous rosters, for all five kinds.")
+    deviation_limit: dict[Deviation, int] = Field(default_factory=dict, description="The limits that applied.")
+    excess: dict[Deviation, int] = Field(default_factory=dict, description="Deviations beyond a limit that gave way.")
+    bound: float | None = Field(default=None, description="A lower bound on the objective, where one is proven.")
+    gap: float | None = Field(default=None, description="Objective less bound, as a share of the period's profit.")
+    keep: Money | None = Field(default=None, description="The totals for changing nothing, where that is valid.")
 
 
 class Solve(Record):
-    seconds: float
-    stopped: StopReason
-    stages: dict[str, float]
+    """How the answer was found."""
+
+    seconds: float = Field(description="The time taken.")
+    stopped: StopReason = Field(description="Why the search ended.")
+    stages: dict[str, float] = Field(description="Seconds by stage.")
 
 
 class Instruction(Record):
-    station: str
-    time: Time
-    kind: str
-    units: list[str]
-    trip: str | None = None
-    text: str
+    """One thing that a station must do differently."""
+
+    station: str = Field(description="The station's id.")
+    time: Time = Field(description="When.")
+    kind: str = Field(description="The kind of action.")
+    units: list[str] = Field(description="The units concerned.")
+    trip: str | None = Field(default=None, description="The trip concerned, if any.")
+    text: str = Field(description="The instruction in a dispatcher's words.")
 
 
 class Shortage(Record):
     """A trip whose demand exceeds its seats, and the estimated price of one more carriage."""
 
-    trip: str
-    passengers: dict[str, float]
-    revenue_lost: float
-    carriage_type: str | None = None
-    carriage_cost: float | None = None
+    trip: str = Field(description="The trip's id.")
+    passengers: dict[str, float] = Field(description="Passengers without a seat, by class.")
+    revenue_lost: float = Field(description="Their fares.")
+    carriage_type: str | None = Field(default=None, description="The type of extra that would help most.")
+    carriage_cost: float | None = Field(default=None, description="An estimate of what adding one would cost.")
 
 
 class Notice(Record):
-    """A part of an event that had no effect."""
+    """A part of an event that had no effect, or an effect that its sender may not expect."""
 
-    event: str
-    message: str
+    event: str = Field(description="The event's id.")
+    message: str = Field(description="What happened.")
 
 
 class Revision(Document):
-    revision: int
-    time: Time
-    events: list[str]
+    """The answer to one or more events."""
+
+    revision: int = Field(description="Counts 1, 2, 3 for each fleet, without gaps.")
+    time: Time = Field(description="The fleet's now.")
+    events: list[str] = Field(description="The ids of the events answered, in the order they were applied.")
     period: Period
-    rosters: Rosters
-    trips: list[TripRow]
-    uncovered: list[Uncovered]
+    rosters: Rosters = Field(description="The whole roster of each unit whose roster differs from before the events.")
+    trips: list[TripRow] = Field(description="Trips added, cancelled or with other units; all after a plan event.")
+    uncovered: list[Uncovered] = Field(description="For the whole plan.")
     conflicts: list[Conflict]
     figures: Figures
     solve: Solve
-    instructions: list[Instruction] = []
-    shortages: list[Shortage] = []
-    notices: list[Notice] = []
-    degraded: bool = False
+    instructions: list[Instruction] = Field(default_factory=list)
+    shortages: list[Shortage] = Field(default_factory=list, description="For the trips of the period.")
+    notices: list[Notice] = Field(default_factory=list)
+    degraded: bool = Field(default=False, description="The rosters are valid but were not optimised.")

@@ -1,0 +1,189 @@
+"""Checks that the names in a plan or an event refer to something."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from typing import TYPE_CHECKING, Protocol
+
+from rerail.model.activities import Activity, EmptyRun, Rosters, TripActivity
+from rerail.model.errors import quote, unknown
+
+if TYPE_CHECKING:
+    from rerail.model.plan import Plan, Position, Trip, Unit
+
+Place = tuple[str | int, ...]
+
+
+class FieldError(ValueError):
+    """A cause, with the path to its field from the record that was checked."""
+
+    def __init__(self, place: Place, cause: str) -> None:
+        super().__init__(place, cause)
+        self.place = place
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{spell(self.place)}: {self.cause}"
+
+
+def spell(place: Place) -> str:
+    """A path as in `trips[3].demand.first`."""
+    return "".join(
+        f"[{part}]" if isinstance(part, int) else f".{part}" if _is_plain(part) else f"[{quote(part)}]"
+        for part in place
+    ).removeprefix(".")
+
+
+def _is_plain(key: str) -> bool:
+    return len(key) < 60 and key.replace("-", "").replace("_", "").isalnum()
+
+
+class _Row(Protocol):
+    @property
+    def id(self) -> str: ...
+
+
+def _ids(table: str, rows: Sequence[_Row]) -> dict[str, int]:
+    ids: dict[str, int] = {}
+    for index, row in enumerate(rows):
+        if ids.setdefault(row.id, index) != index:
+            raise FieldError((table, index, "id"), f"duplicate id {quote(row.id)}, as in {table}[{ids[row.id]}]")
+    return ids
+
+
+def require(known: Collection[str], what: str, name: str, place: Place) -> None:
+    if name not in known:
+        raise FieldError(place, unknown(what, name, known))
+
+
+def _require_all(known: Collection[str], what: str, names: Iterable[str] | None, place: Place) -> None:
+    for name in names or ():
+        require(known, what, name, place)
+
+
+class Names:
+    """The names that a plan defines, trips apart, since events add and cancel those."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.stations = _ids("stations", plan.stations)
+        self.unit_types = _ids("unit_types", plan.unit_types)
+        self.maintenance_types = _ids("maintenance_types", plan.maintenance_types)
+        self.workshops = _ids("workshops", plan.workshops)
+        self.units = _ids("units", plan.units)
+        self.classes = dict.fromkeys(name for kind in plan.unit_types for name in kind.seats)
+        base_types = {kind.id for kind in plan.unit_types if kind.role == "base"}
+        self.bases = {unit.id for unit in plan.units if unit.type in base_types}
+
+    def check_classes(self, figures: Mapping[str, float], place: Place) -> None:
+        for name in figures:
+            if name not in self.classes:
+                offered = ", ".join(map(quote, list(self.classes)[:10])) or "none"
+                raise FieldError(place, f"unknown class {quote(name)}; the unit types have seats in: {offered}")
+
+    def check_trip(self, trip: Trip, place: Place) -> None:
+        require(self.stations, "station", trip.origin, (*place, "origin"))
+        require(self.stations, "station", trip.destination, (*place, "destination"))
+        _require_all(self.unit_types, "unit type", trip.unit_types, (*place, "unit_types"))
+        _require_all(self.unit_types, "unit type", trip.unit_type_cost, (*place, "unit_type_cost"))
+        self.check_classes(trip.demand, (*place, "demand"))
+        self.check_classes(trip.fare, (*place, "fare"))
+        self.check_classes(trip.sold, (*place, "sold"))
+
+    def check_position(self, unit: str, position: Position, place: Place) -> None:
+        require(self.stations, "station", position.station, (*place, "station"))
+        if position.coupled_to is None:
+            return
+        place = (*place, "coupled_to")
+        require(self.units, "unit", position.coupled_to, place)
+        if unit in self.bases:
+            raise FieldError(place, f"{quote(unit)} is a base; only an extra can be coupled to a base")
+        if position.coupled_to not in self.bases:
+            raise FieldError(place, f"{quote(position.coupled_to)} is not a base")
+
+    def check_activities(self, activities: Sequence[Activity], trips: Collection[str], place: Place) -> None:
+        for index, activity in enumerate(activities):
+            if isinstance(activity, TripActivity):
+                if activity.trip not in trips:
+                    raise FieldError((*place, index, "trip"), unknown("trip", activity.trip))
+            elif isinstance(activity, EmptyRun):
+                require(self.stations, "station", activity.origin, (*place, index, "origin"))
+                require(self.stations, "station", activity.destination, (*place, index, "destination"))
+            else:
+                require(self.maintenance_types, "maintenance type", activity.type, (*place, index, "type"))
+                require(self.workshops, "workshop", activity.workshop, (*place, index, "workshop"))
+
+    def check_rosters(self, rosters: Rosters, trips: Collection[str]) -> None:
+        for unit, roster in rosters.items():
+            require(self.units, "unit", unit, ("rosters",))
+            self.check_activities(roster, trips, ("rosters", unit))
+
+
+def check_references(plan: Plan) -> None:
+    """Raise FieldError for the first name that is defined twice or not at all."""
+    names = Names(plan)
+    trips = _ids("trips", plan.trips)
+    _check_links(plan, names)
+    _check_maintenance_types(plan, names)
+    for index, kind in enumerate(plan.unit_types):
+        place: Place = ("unit_types", index)
+        _require_all(names.maintenance_types, "maintenance type", kind.maintenance, (*place, "maintenance"))
+        _require_all(names.unit_types, "unit type", kind.couples_with, (*place, "couples_with"))
+    for index, shop in enumerate(plan.workshops):
+        place = ("workshops", index)
+        require(names.stations, "station", shop.station, (*place, "station"))
+        _require_all(names.maintenance_types, "maintenance type", shop.maintenance_types, (*place, "maintenance_types"))
+        _require_all(names.unit_types, "unit type", shop.unit_types, (*place, "unit_types"))
+    for index, unit in enumerate(plan.units):
+        require(names.unit_types, "unit type", unit.type, ("units", index, "type"))
+    for index, unit in enumerate(plan.units):
+        _check_unit(plan, names, unit, ("units", index))
+        names.check_activities(unit.pins, trips, ("units", index, "pins"))
+    for index, trip in enumerate(plan.trips):
+        names.check_trip(trip, ("trips", index))
+    names.check_rosters(plan.rosters, trips)
+    for index, entry in enumerate(plan.ledger.held if plan.ledger else ()):
+        names.check_classes(entry.demand | entry.fare | entry.sold, ("ledger", "held", index))
+
+
+def _check_links(plan: Plan, names: Names) -> None:
+    seen: dict[tuple[str, str], int] = {}
+    for index, link in enumerate(plan.empty_links):
+        place = ("empty_links", index)
+        require(names.stations, "station", link.origin, (*place, "origin"))
+        require(names.stations, "station", link.destination, (*place, "destination"))
+        if (first := seen.setdefault((link.origin, link.destination), index)) != index:
+            way = f"from {quote(link.origin)} to {quote(link.destination)}"
+            raise FieldError(place, f"duplicate link {way}, as in empty_links[{first}]")
+
+
+def _check_maintenance_types(plan: Plan, names: Names) -> None:
+    for index, kind in enumerate(plan.maintenance_types):
+        place = ("maintenance_types", index)
+        _require_all(names.maintenance_types, "maintenance type", kind.includes, (*place, "includes"))
+        for measure, least, most in (
+            ("km", kind.min_km, kind.max_km),
+            ("running_hours", kind.min_running_hours, kind.max_running_hours),
+        ):
+            if least is not None and most is not None and least > most:
+                raise FieldError((*place, f"min_{measure}"), f"{least:g} is above max_{measure}, {most:g}")
+    try:
+        TopologicalSorter({kind.id: kind.includes for kind in plan.maintenance_types}).prepare()
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        includes = ("maintenance_types", names.maintenance_types[cycle[0]], "includes")
+        raise FieldError(includes, "a cycle: " + " includes ".join(map(quote, cycle[:10]))) from None
+
+
+def _check_unit(plan: Plan, names: Names, unit: Unit, place: Place) -> None:
+    names.check_position(unit.id, unit.start, (*place, "start"))
+    for index, report in enumerate(unit.located):
+        names.check_position(unit.id, report, (*place, "located", index))
+    if any(later.time < earlier.time for earlier, later in pairwise([unit.start, *unit.located])):
+        raise FieldError((*place, "located"), "must be in order of time, and not before the unit's start")
+    place = (*place, "last_maintenance")
+    _require_all(names.maintenance_types, "maintenance type", unit.last_maintenance, place)
+    for kind in plan.unit_types[names.unit_types[unit.type]].maintenance:
+        if kind not in unit.last_maintenance:
+            raise FieldError(place, f"{quote(kind)} is missing, which unit type {quote(unit.type)} needs")
