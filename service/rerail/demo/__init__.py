@@ -1,0 +1,1 @@
+"""Generated fleets and events, for the demo, the tests and the benchmarks."""
