@@ -28,6 +28,7 @@ from rerail.model.base import (
 from rerail.model.errors import quote, unknown
 from rerail.model.ledger import Ledger
 from rerail.model.references import check_references
+from rerail.model.schedule import GtfsSchedule
 
 _TIME_OF_DAY = r"^(([01]?[0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?|24:00(:00)?)$"
 
@@ -218,6 +219,7 @@ class Plan(Document):
     trips: list[Trip] = Field(fail_fast=True, max_length=limits.MAX_TRIPS)
     rosters: Rosters = Field(default_factory=dict, description="By unit, its activities in order.")
     policy: Policy = Field(default_factory=Policy)
+    gtfs: GtfsSchedule | None = optional("Stop patterns of an imported feed, for matching live updates to trips.")
     now: Time | None = optional("The latest event time so far. Written by Rerail.")
     revision: Count = optional("The number of the revision that left this plan. Written by Rerail.", 0)
     ledger: Ledger | None = optional("What is remembered of past events. Written by Rerail.")

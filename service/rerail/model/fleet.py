@@ -1,0 +1,108 @@
+"""The units, their rosters and the network as events change them."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from rerail.model.activities import Activity, EmptyRun, TripActivity
+from rerail.model.base import Spell
+from rerail.model.errors import quote
+from rerail.model.events import LinkClosed, UnitAvailable, UnitUnavailable, WorkshopClosed
+from rerail.model.journal import Journal
+from rerail.model.plan import Plan, Trip
+from rerail.model.references import FieldError, Names, require
+
+
+class Leg(NamedTuple):
+    """Where and when an activity takes place."""
+
+    activity: Activity
+    origin: str
+    destination: str
+    start: datetime
+    end: datetime
+
+    @property
+    def moves(self) -> bool:
+        return self.activity.kind != "maintenance"
+
+    @property
+    def identity(self) -> object:
+        """Equal for the same activity in different rosters, hauled or not."""
+        return self.activity.trip if isinstance(self.activity, TripActivity) else self.activity
+
+
+class Fleet:
+    """A working copy. Each change returns a remark for the sender, or None, or raises FieldError."""
+
+    def __init__(self, plan: Plan, trips: Mapping[str, Trip], names: Names, journal: Journal) -> None:
+        self.trips = trips
+        self.names = names
+        self.journal = journal
+        self.stations = {station.id: station for station in plan.stations}
+        self.units = {unit.id: unit for unit in plan.units}
+        self.workshops = {workshop.id: workshop for workshop in plan.workshops}
+        self.links = {(link.origin, link.destination): link for link in plan.empty_links}
+        # Cancelled trips stay in until the batch ends, so that one reinstated in the same batch keeps its units.
+        self.rosters = dict(plan.rosters)
+
+    def is_running(self, activity: Activity) -> bool:
+        return activity.kind != "trip" or activity.trip in self.trips
+
+    def leg(self, activity: Activity) -> Leg:
+        if isinstance(activity, TripActivity | EmptyRun):
+            run = self.trips[activity.trip] if isinstance(activity, TripActivity) else activity
+            return Leg(activity, run.origin, run.destination, run.departure, run.arrival)
+        station = self.workshops[activity.workshop].station
+        return Leg(activity, station, station, activity.start, activity.end)
+
+    def legs(self, unit_id: str) -> list[Leg]:
+        return [self.leg(activity) for activity in self.rosters.get(unit_id, ()) if self.is_running(activity)]
+
+    def require_unit(self, unit_id: str) -> None:
+        require(self.units, "unit", unit_id, ("unit",))
+
+    def update_unit(self, unit_id: str, **fields: Any) -> None:
+        self.journal.put(self.units, unit_id, self.units[unit_id].model_copy(update=fields))
+
+    def make_unavailable(self, change: UnitUnavailable) -> None:
+        self.require_unit(change.unit)
+        self.update_unit(change.unit, unavailable=_with_spell(self.units[change.unit].unavailable, change))
+
+    def make_available(self, change: UnitAvailable) -> str | None:
+        self.require_unit(change.unit)
+        spells = self.units[change.unit].unavailable
+        ended = [spell for spell in spells if spell.start <= change.start < spell.until]
+        # A unit that is back before its spell has begun: the next spell is the one meant.
+        ended = ended or sorted((s for s in spells if s.start > change.start), key=lambda spell: spell.start)[:1]
+        if not ended:
+            return f"{change.unit} was available already"
+        shortened = [Spell(start=spell.start, until=change.start) for spell in ended if spell.start < change.start]
+        self.update_unit(change.unit, unavailable=[spell for spell in spells if spell not in ended] + shortened)
+        return None if ended[0].start <= change.start else f"the next spell of {change.unit} is lifted before it began"
+
+    def close_workshop(self, change: WorkshopClosed) -> None:
+        require(self.workshops, "workshop", change.workshop, ("workshop",))
+        workshop = self.workshops[change.workshop]
+        closed = _with_spell(workshop.closed, change)
+        self.journal.put(self.workshops, workshop.id, workshop.model_copy(update={"closed": closed}))
+
+    def close_link(self, change: LinkClosed) -> None:
+        require(self.stations, "station", change.origin, ("origin",))
+        require(self.stations, "station", change.destination, ("destination",))
+        way = (change.origin, change.destination)
+        if way not in self.links:
+            raise FieldError((), f"unknown link from {quote(change.origin)} to {quote(change.destination)}")
+        closed = _with_spell(self.links[way].closed, change)
+        self.journal.put(self.links, way, self.links[way].model_copy(update={"closed": closed}))
+
+
+def _with_spell(spells: Iterable[Spell], change: Spell) -> list[Spell]:
+    """Spells that overlap become one, so that a feed that keeps repeating itself does not grow the plan."""
+    start, until, others = change.start, change.until, []
+    for spell in spells:
+        if spell.overlaps(change.start, change.until):
+            start, until = min(start, spell.start), max(until, spell.until)
+        else:
+            others.append(spell)
+    return [*others, Spell(start=start, until=until)]

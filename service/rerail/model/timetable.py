@@ -1,0 +1,165 @@
+"""The trips as events change them. For each field of each trip the latest event wins."""
+
+import math
+from collections import defaultdict
+from datetime import datetime, timedelta
+from itertools import count
+from typing import Any
+
+from rerail.model import limits
+from rerail.model.base import require_order
+from rerail.model.errors import quote, unknown
+from rerail.model.events import DemandEntry, TripChanged
+from rerail.model.journal import Journal
+from rerail.model.ledger import HELD_ENTRIES, HELD_HOURS, REMEMBERED_CANCELLATIONS, HeldDemand, Ledger
+from rerail.model.plan import Plan, Trip
+from rerail.model.references import FieldError, Names
+
+_BY_CLASS = ("demand", "fare", "sold")
+_WHOLE = tuple(name for name in Trip.model_fields if name not in ("id", *_BY_CLASS))
+_ADDED = "added"  # among a trip's field times: when it was added, which set all of _WHOLE
+_NEVER = -math.inf
+
+
+class Timetable:
+    """A working copy. Each method returns a remark for the sender, or None, or raises FieldError."""
+
+    def __init__(self, plan: Plan, names: Names, journal: Journal) -> None:
+        ledger = plan.ledger or Ledger()
+        self.trips = {trip.id: trip for trip in plan.trips}
+        self.added: dict[str, bool] = {}
+        self._names = names
+        self._journal = journal
+        self._times = dict(ledger.field_times)
+        self._cancelled = dict(ledger.cancelled)
+        self._serials = count(len(ledger.held))
+        self._held = dict(enumerate(ledger.held))
+        self._held_for: defaultdict[str, list[int]] = defaultdict(list)
+        for serial, entry in self._held.items():
+            self._held_for[entry.trip].append(serial)
+
+    def cancel(self, trip_id: str, time: datetime) -> str | None:
+        at = time.timestamp()
+        if trip_id in self._cancelled:
+            self._journal.put(self._cancelled, trip_id, max(at, self._cancelled[trip_id]))
+            return f"trip {trip_id} was cancelled already"
+        self._require(trip_id)
+        if at < self._times.get(trip_id, {}).get(_ADDED, _NEVER):
+            return f"trip {trip_id} is not cancelled, as a later event added it"
+        self._journal.put(self._cancelled, trip_id, at)
+        self._journal.remove(self.trips, trip_id)
+        self._journal.remove(self._times, trip_id)
+        return None
+
+    def add(self, trip: Trip, time: datetime, now: datetime) -> str | None:
+        self._names.check_trip(trip, ("trip",))
+        at = time.timestamp()
+        if at < self._cancelled.get(trip.id, _NEVER):
+            return f"trip {trip.id} is not added, as a later event cancelled it"
+        self._journal.put(self.added, trip.id, True)
+        if trip.id in self.trips:
+            return self._restate(trip, at)
+        if len(self.trips) >= limits.MAX_TRIPS:
+            raise FieldError(("trip",), f"the plan is at the limit of {limits.MAX_TRIPS:,} trips")
+        times = {f"{field}.{name}": at for field in _BY_CLASS for name in getattr(trip, field)}
+        self._journal.remove(self._cancelled, trip.id)
+        self._journal.put(self.trips, trip.id, trip)
+        self._journal.put(self._times, trip.id, times | {_ADDED: at})
+        for serial in self._held_for.get(trip.id, ()):
+            if (entry := self._held.get(serial)) is not None:
+                self._journal.remove(self._held, serial)
+                if not _has_expired(entry, now):
+                    self._set_classes(entry, entry.time.timestamp())
+        return None
+
+    def change(self, change: TripChanged, time: datetime) -> str | None:
+        at = time.timestamp()
+        if change.trip in self._cancelled:
+            if at < self._cancelled[change.trip]:
+                return f"trip {change.trip} is not changed, as a later event cancelled it"
+            raise FieldError(("trip",), f"trip {quote(change.trip)} is cancelled; reinstate it with trip_added")
+        self._require(change.trip)
+        given = {name: value for name in (*_WHOLE, *_BY_CLASS) if (value := getattr(change, name)) is not None}
+        return _overruled(change.trip, self._set_fields(change.trip, given, at))
+
+    def update_demand(self, entry: DemandEntry, time: datetime, now: datetime) -> str | None:
+        for field in _BY_CLASS:
+            self._names.check_classes(getattr(entry, field), (field,))
+        if entry.trip in self.trips:
+            return _overruled(entry.trip, self._set_classes(entry, time.timestamp()))
+        serial = next(self._serials)
+        held = HeldDemand(trip=entry.trip, demand=entry.demand, fare=entry.fare, sold=entry.sold, time=time, since=now)
+        self._journal.put(self._held, serial, held)
+        self._held_for[entry.trip].append(serial)  # needs no undoing: a serial that is not held is passed over
+        state = "cancelled" if entry.trip in self._cancelled else "unknown"
+        return f"trip {entry.trip} is {state}; its demand is kept for {HELD_HOURS} hours in case it is added"
+
+    def memory(self, now: datetime) -> dict[str, Any]:
+        """The ledger's fields about trips, within their bounds."""
+        held = [self._held[serial] for serial in sorted(self._held) if not _has_expired(self._held[serial], now)]
+        cancelled = sorted(self._cancelled.items(), key=lambda row: row[1])[-REMEMBERED_CANCELLATIONS:]
+        return {"field_times": self._times, "cancelled": dict(cancelled), "held": held[-HELD_ENTRIES:]}
+
+    def _require(self, trip_id: str) -> None:
+        if trip_id not in self.trips:
+            raise FieldError(("trip",), unknown("trip", trip_id))
+
+    def _restate(self, trip: Trip, at: float) -> str | None:
+        """An addition may overtake the cancellation that it answers, so adding a trip that exists is no fault."""
+        known, times = self.trips[trip.id], self._times.get(trip.id, {})
+        if at >= max(times.values(), default=_NEVER) and trip.origin != known.origin:
+            cause = f"duplicate id {quote(trip.id)}: a trip from {quote(known.origin)} has it; use trip_changed"
+            raise FieldError(("trip", "id"), cause)
+        self._set_fields(trip.id, {name: getattr(trip, name) for name in (*_WHOLE, *_BY_CLASS)}, at)
+        self._journal.put(self._times, trip.id, self._times[trip.id] | {_ADDED: max(at, times.get(_ADDED, _NEVER))})
+        return f"trip {trip.id} existed already, and is replaced"
+
+    def _set_fields(self, trip_id: str, given: dict[str, Any], at: float) -> list[str]:
+        """Replace whole fields. Returns those that a later event has set."""
+        trip, times = self.trips[trip_id], dict(self._times.get(trip_id, {}))
+        self._names.check_trip(trip.model_copy(update=given), ())
+        values, overruled = {}, []
+        for field, value in given.items():
+            if at < max(times.get(field, _NEVER), times.get(_ADDED, _NEVER)):
+                overruled.append(field)
+                continue
+            times[field] = at
+            values[field] = value
+            if field in _BY_CLASS:
+                newer = {n: v for n, v in getattr(trip, field).items() if times.get(f"{field}.{n}", _NEVER) > at}
+                overruled += (f"{field}.{name}" for name in newer)
+                values[field] = value | newer
+        trip = trip.model_copy(update=values)
+        try:
+            require_order("departure", trip.departure, "arrival", trip.arrival)
+        except ValueError as error:
+            raise FieldError(("arrival" if "arrival" in values else "departure",), str(error)) from None
+        self._journal.put(self.trips, trip_id, trip)
+        self._journal.put(self._times, trip_id, times)
+        return overruled
+
+    def _set_classes(self, entry: DemandEntry, at: float) -> list[str]:
+        """Set the classes named. Returns those that a later event has set."""
+        trip, times = self.trips[entry.trip], dict(self._times.get(entry.trip, {}))
+        values: dict[str, dict[str, float]] = {}
+        overruled = []
+        for field in _BY_CLASS:
+            for name, value in getattr(entry, field).items():
+                key = f"{field}.{name}"
+                if at < max(times.get(key, _NEVER), times.get(field, _NEVER)):
+                    overruled.append(key)
+                else:
+                    times[key] = at
+                    values.setdefault(field, dict(getattr(trip, field)))[name] = value
+        if values:
+            self._journal.put(self.trips, trip.id, trip.model_copy(update=values))
+            self._journal.put(self._times, trip.id, times)
+        return overruled
+
+
+def _has_expired(entry: HeldDemand, now: datetime) -> bool:
+    return now - entry.since > timedelta(hours=HELD_HOURS)
+
+
+def _overruled(trip_id: str, fields: list[str]) -> str | None:
+    return f"trip {trip_id} keeps its {', '.join(fields)} from a later event" if fields else None

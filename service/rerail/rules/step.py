@@ -1,0 +1,28 @@
+"""An activity with its places, times and price looked up."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal
+
+from rerail.model.activities import Activity
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Step:
+    """Times are seconds since 1970. A World gives one Step for equal activities, so Steps compare by identity."""
+
+    kind: Literal["trip", "empty_run", "maintenance"]
+    id: str
+    """The trip's id, the empty run's id, or for maintenance "TYPE at WORKSHOP"."""
+    origin: str
+    destination: str
+    start: float
+    end: float
+    km: float
+    cost: float
+    """The activity's own cost, without that of its units."""
+    moves: bool
+    hauled: bool
+    key: Hashable
+    """Equal for units that ride together, hauled or not."""
+    activity: Activity
