@@ -6,7 +6,7 @@ from pathlib import Path
 from rerail.cli import arguments
 from rerail.cli.inputs import blaming
 from rerail.cli.terminal import counted, say
-from rerail.formats.files import read_events, read_plan, read_revision, write_document
+from rerail.formats.files import naming_refusals, read_events, read_plan, read_revision, write_document
 from rerail.model.situation import apply_events, apply_revision
 
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     plan, events, revision = read_plan(args.plan), read_events(args.events), read_revision(args.revision)
-    with blaming(args.events):
+    with naming_refusals(args.events):
         apply_events(plan, events)
     with blaming(args.revision):
         following = apply_revision(plan, events, revision)
