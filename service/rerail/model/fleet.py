@@ -40,6 +40,7 @@ class Fleet:
         self.names = names
         self.journal = journal
         self.stations = {station.id: station for station in plan.stations}
+        self.unit_types = {kind.id: kind for kind in plan.unit_types}
         self.units = {unit.id: unit for unit in plan.units}
         self.workshops = {workshop.id: workshop for workshop in plan.workshops}
         self.links = {(link.origin, link.destination): link for link in plan.empty_links}

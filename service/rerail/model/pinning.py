@@ -99,6 +99,8 @@ def _obstacle(fleet: Fleet, unit: Unit, leg: Leg, ready: _Ready, roster: list[Le
     match leg.activity:
         case TripActivity(trip=trip_id) if not _may_ride(unit, fleet.trips[trip_id]):
             return f"the trip does not allow unit type {unit.type}"
+        case TripActivity(trip=trip_id) if _is_too_long(fleet, unit, fleet.trips[trip_id]):
+            return f"{unit.id} is too long for the trip's max_vehicles"
         case Maintenance(workshop=name) if _first_overlap(fleet.workshops[name].closed, leg.start, leg.end):
             return f"workshop {name} is closed then"
         case EmptyRun() if _is_closed(fleet, leg):
@@ -113,6 +115,13 @@ def _obstacle(fleet: Fleet, unit: Unit, leg: Leg, ready: _Ready, roster: list[Le
 
 def _may_ride(unit: Unit, trip: Trip) -> bool:
     return trip.unit_types is None or unit.type in trip.unit_types
+
+
+def _is_too_long(fleet: Fleet, unit: Unit, trip: Trip) -> bool:
+    vehicles = fleet.unit_types[unit.type].vehicles
+    if unit.id not in fleet.names.bases:
+        vehicles += min((kind.vehicles for kind in fleet.unit_types.values() if kind.role == "base"), default=0)
+    return trip.max_vehicles is not None and vehicles > trip.max_vehicles
 
 
 def _is_closed(fleet: Fleet, leg: Leg) -> bool:

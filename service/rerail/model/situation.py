@@ -62,6 +62,11 @@ class Admission:
         return self.situation
 
 
+def unchanged(plan: Plan) -> Situation:
+    """The situation of a plan to which nothing has happened."""
+    return Situation(before=plan, plan=plan, policy=plan.policy, now=plan.now or _first_moment(plan))
+
+
 def apply_events(plan: Plan | None, events: Iterable[Event], *, not_before: datetime | None = None) -> Situation:
     """Apply events in order of time, passing over repeated ids. Now is never earlier than `not_before`."""
     return sort_events(plan, events, not_before=not_before).require_all()

@@ -1,0 +1,117 @@
+"""The units on one movement: whether they may ride together, and what they seat and earn."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+
+from rerail.model.plan import Trip, UnitType
+from rerail.rules.step import Step
+from rerail.rules.track import Entry
+from rerail.rules.violation import Violation, blame
+from rerail.rules.world import World
+
+
+def running_cost(kind: UnitType, step: Step) -> float:
+    return kind.cost_per_km * step.km + kind.cost_per_hour * (step.end - step.start) / 3600
+
+
+def revenue(trip: Trip, seats: Mapping[str, int]) -> float:
+    return sum([trip.fare.get(name, 0) * min(wanted, seats.get(name, 0)) for name, wanted in trip.demand.items()])
+
+
+def unseated(trip: Trip, seats: Mapping[str, int]) -> int:
+    return sum([max(0, sold - seats.get(name, 0)) for name, sold in trip.sold.items()])
+
+
+class Consist:
+    """One movement with everything that rides on it."""
+
+    __slots__ = ("bases", "cost", "revenue", "rides", "seats", "step", "trip", "types", "unseated", "violations")
+
+    def __init__(self, world: World, rides: Sequence[Entry]) -> None:
+        self.rides = rides
+        self.step = step = rides[0].step
+        self.trip = trip = world.trips[step.id] if step.kind == "trip" else None
+        self.bases: list[Entry] = []
+        self.seats: dict[str, int] = {}
+        self.cost = 0.0
+        """The movement's own cost and that of its units while they are on it."""
+        types = []
+        for ride in rides:
+            kind = world.type_of(ride.unit)
+            types.append(kind.id)
+            self.cost += running_cost(kind, step)
+            if kind.role == "base":
+                self.bases.append(ride)
+            if trip and not ride.step.hauled:
+                self.cost += trip.unit_type_cost.get(kind.id, 0)
+                for name, seats in kind.seats.items():
+                    self.seats[name] = self.seats.get(name, 0) + seats
+        self.cost += step.cost if self.bases else 0
+        self.types = sorted(types)
+        self.revenue = revenue(trip, self.seats) if trip else 0.0
+        self.unseated = unseated(trip, self.seats) if trip and trip.sold else 0
+        self.violations = list(composition(world, self))
+        if trip:
+            self.violations += train_length(world, trip, rides)
+            self.violations += unit_type(world, trip, rides)
+
+    @property
+    def units(self) -> list[str]:
+        """Bases first, and otherwise in order of id."""
+        bases = {ride.unit for ride in self.bases}
+        return sorted({ride.unit for ride in self.rides}, key=lambda unit: (unit not in bases, unit))
+
+
+def composition(world: World, consist: Consist) -> Iterator[Violation]:
+    """A movement has one base, or on a trip that allows it several that can be coupled, one of them in service."""
+    rides, bases = consist.rides, consist.bases
+    if len(rides) == len(bases) == 1 and not consist.step.hauled:
+        return
+    for ride, cause in _composition_faults(world, consist):
+        yield blame(*ride, "composition", cause, ride.step.start)
+
+
+def _composition_faults(world: World, consist: Consist) -> Iterator[tuple[Entry, str]]:
+    rides, bases = consist.rides, consist.bases
+    if len({ride.unit for ride in rides}) < len(rides):
+        counts = Counter(ride.unit for ride in rides)
+        yield next(ride for ride in reversed(rides) if counts[ride.unit] > 1), "is in the roster twice"
+        return
+    for ride in rides:
+        if ride.step.hauled and ride not in bases:
+            yield ride, "is marked as hauled, which only a base can be"
+        elif not bases:
+            yield ride, "has no base"
+    most = consist.trip.max_bases if consist.trip else 1
+    if len(bases) > most:
+        yield bases[-1], f"has {len(bases)} bases ({', '.join(ride.unit for ride in bases)}), but takes at most {most}"
+    elif bases and all(ride.step.hauled for ride in bases):
+        yield bases[0], "is hauled, but no base is in service"
+    else:
+        for first, second in combinations(bases, 2):
+            one, other = world.type_of(first.unit), world.type_of(second.unit)
+            if other.id not in one.couples_with and one.id not in other.couples_with:
+                yield second, f"unit type {other.id} does not couple with {one.id}, the type of {first.unit}"
+
+
+def train_length(world: World, trip: Trip, rides: Sequence[Entry]) -> list[Violation]:
+    if trip.max_vehicles is None:
+        return []
+    vehicles = sum([world.type_of(ride.unit).vehicles for ride in rides])
+    if vehicles <= trip.max_vehicles:
+        return []
+    last = max(rides, key=lambda ride: (not world.is_base(ride.unit), ride.unit))
+    units = ", ".join(ride.unit for ride in rides)
+    cause = f"the train is too long: {vehicles} vehicles ({units}), but max_vehicles is {trip.max_vehicles}"
+    return [blame(*last, "train_length", cause, last.step.start)]
+
+
+def unit_type(world: World, trip: Trip, rides: Sequence[Entry]) -> list[Violation]:
+    if trip.unit_types is None:
+        return []
+    return [
+        blame(*ride, "unit_type", f"the trip does not allow unit type {kind}", ride.step.start)
+        for ride in rides
+        if (kind := world.units[ride.unit].type) not in trip.unit_types
+    ]

@@ -1,0 +1,201 @@
+"""The rules that one unit's roster must keep. Each function is named for its rule and gives the cause, or None."""
+
+from collections.abc import Callable
+from typing import cast
+
+from rerail.model.activities import Maintenance, label
+from rerail.rules.shunting import OwnShunts
+from rerail.rules.step import Step
+from rerail.rules.track import Track
+from rerail.rules.violation import Rule, Violation, blame, number
+from rerail.rules.walk import Walk
+from rerail.rules.world import World, intervals
+
+TOLERANCE = 1e-6
+"""For sums of km and hours, and for lengths in seconds, which floats do not hold exactly."""
+EARLY_WAIVER_HOURS = 24
+
+
+class Scene(Walk):
+    """A walk that also knows the unit's shunting, now and in the previous rosters."""
+
+    def __init__(self, world: World, track: Track, shunts: OwnShunts, planned: OwnShunts, now: float) -> None:
+        super().__init__(world, track)
+        self.shunts = shunts
+        self.planned = planned
+        self.now = now
+
+    @property
+    def uncoupling(self) -> float:
+        """Seconds of uncoupling at this stop."""
+        return 60 * (self.station.shunt_minutes or 0) if self.stop.name in self.shunts.uncoupled_at else 0
+
+    @property
+    def coupling(self) -> float:
+        """Seconds of coupling at this stop."""
+        leaving = self.stop.leaves_by
+        return 60 * (self.station.shunt_minutes or 0) if leaving and leaving.step.key in self.shunts.coupled_for else 0
+
+    def when(self, seconds: float) -> str:
+        return self.world.time(seconds).isoformat()
+
+
+def continuity(scene: Scene, step: Step) -> str | None:
+    if step.origin != scene.station.id:
+        return f"starts at {step.origin}, but the unit is at {scene.station.id}"
+    if step.start < scene.free:
+        return f"starts at {scene.when(step.start)}, but the unit is not free until {scene.when(scene.free)}"
+    return None
+
+
+def location(scene: Scene, step: Step) -> str | None:
+    for report in scene.unit.located:
+        if step.start < report.time.timestamp() < step.end and (step.moves or step.origin != report.station):
+            return f"the unit was found standing at {report.station} at {scene.when(report.time.timestamp())}"
+    return None
+
+
+def unavailability(scene: Scene, step: Step) -> str | None:
+    for start, until in scene.unavailable:
+        if start < step.end and step.start < until:
+            return f"the unit is unavailable from {scene.when(start)} until {scene.when(until)}"
+    return None
+
+
+def turn(scene: Scene, step: Step) -> str | None:
+    turning = 60 * scene.station.turn_minutes if scene.is_base and scene.stop.came_by else 0
+    needed, available = turning + scene.uncoupling + scene.coupling, step.start - scene.stop.arrived
+    if available >= needed or (needed == 0 and step.start < scene.free):  # an overlap alone is for continuity
+        return None
+    tasks = {"turn": turning, "uncouple": scene.uncoupling, "couple": scene.coupling}
+    work = " and ".join(task for task, seconds in tasks.items() if seconds) or "arrive"
+    return f"needs {number(needed / 60)} min at {scene.station.id} to {work}, but has {number(available / 60)}"
+
+
+def shunting_in_past(scene: Scene, step: Step) -> str | None:
+    """New shunting starts no earlier than now, even when it is put off until just before the departure."""
+    if scene.shunts == scene.planned:
+        return None
+    if scene.uncoupling and scene.stop.name not in scene.planned.uncoupled_at:
+        new = scene.uncoupling + scene.coupling
+    else:
+        new = 0 if step.key in scene.planned.coupled_for else scene.coupling
+    if new and step.start - new < scene.now:
+        return f"new shunting at {scene.station.id} would have to start at {scene.when(step.start - new)}, before now"
+    return None
+
+
+def maintenance_due(scene: Scene, step: Step) -> str | None:
+    causes = []
+    for name, (done_at, km, hours) in scene.wear.items():
+        kind = scene.world.maintenance_types[name]
+        if kind.max_hours is not None and step.end - done_at > 3600 * kind.max_hours:
+            causes.append(_past("max_hours", name, (step.end - done_at) / 3600, kind.max_hours, "hours"))
+        if kind.max_km is not None and km + step.km > kind.max_km + TOLERANCE:
+            causes.append(_past("max_km", name, km + step.km, kind.max_km, "km"))
+        if kind.max_running_hours is not None:
+            running = hours + (step.end - step.start) / 3600
+            if running > kind.max_running_hours + TOLERANCE:
+                causes.append(_past("max_running_hours", name, running, kind.max_running_hours, "running hours"))
+    return "; ".join(causes) or None
+
+
+def _past(field: str, kind: str, reached: float, limit: float, measure: str) -> str:
+    return f"ends {number(reached)} {measure} after maintenance {kind}, whose {field} is {number(limit)}"
+
+
+def empty_link(scene: Scene, step: Step) -> str | None:
+    link = scene.world.links.get((step.origin, step.destination))
+    if link is None:
+        return f"there is no empty link from {step.origin} to {step.destination}"
+    if step.end - step.start < 60 * link.minutes - TOLERANCE:
+        return f"takes {number((step.end - step.start) / 60)} min, but the link needs {number(link.minutes)}"
+    return None
+
+
+def link_closed(scene: Scene, step: Step) -> str | None:
+    link = scene.world.links.get((step.origin, step.destination))
+    for start, until in intervals(link.closed if link else ()):
+        if start < step.end and step.start < until:
+            way = f"from {step.origin} to {step.destination}"
+            return f"the link {way} is closed from {scene.when(start)} until {scene.when(until)}"
+    return None
+
+
+def workshop(scene: Scene, step: Step) -> str | None:
+    visit = cast(Maintenance, step.activity)
+    shop = scene.world.workshops[visit.workshop]
+    if visit.type not in scene.wear:
+        return f"unit type {scene.unit.type} does not have this maintenance type"
+    if visit.type not in shop.maintenance_types:
+        return "the workshop does not offer this maintenance type"
+    if shop.unit_types is not None and scene.unit.type not in shop.unit_types:
+        return f"the workshop does not take unit type {scene.unit.type}"
+    return None
+
+
+def maintenance_length(scene: Scene, step: Step) -> str | None:
+    minutes = scene.world.maintenance_types[cast(Maintenance, step.activity).type].minutes
+    if abs(step.end - step.start - 60 * minutes) > TOLERANCE:
+        return f"lasts {number((step.end - step.start) / 60)} min, but must last {number(minutes)}"
+    return None
+
+
+def opening_hours(scene: Scene, step: Step) -> str | None:
+    shop = scene.world.workshops[cast(Maintenance, step.activity).workshop]
+    for start, until in intervals(shop.closed):
+        if start < step.end and step.start < until:
+            return f"the workshop is closed from {scene.when(start)} until {scene.when(until)}"
+    openings = scene.world.openings(shop.id, step.start, step.start)
+    if shop.open and not any(opens <= step.start and step.end <= closes for opens, closes in openings):
+        hours = ", ".join(f"{opening.start:%H:%M} to {opening.until:%H:%M}" for opening in shop.open)
+        return f"{scene.when(step.start)} to {scene.when(step.end)} is not inside one opening ({hours})"
+    return None
+
+
+def maintenance_early(scene: Scene, step: Step) -> str | None:
+    kind = scene.world.maintenance_types[cast(Maintenance, step.activity).type]
+    wear = scene.wear.get(kind.id)
+    if wear is None:
+        return None
+    if kind.max_hours is not None and step.end - wear.done_at >= 3600 * (kind.max_hours - EARLY_WAIVER_HOURS):
+        return None
+    if kind.min_km is not None and wear.km_since < kind.min_km:
+        return f"comes after {number(wear.km_since)} km, but min_km is {number(kind.min_km)}"
+    least = kind.min_running_hours
+    if least is not None and wear.running_hours_since < least - TOLERANCE:
+        return f"comes after {number(wear.running_hours_since)} running hours, but min_running_hours is {number(least)}"
+    return None
+
+
+def maintenance_shunting(scene: Scene, step: Step) -> str | None:
+    """A visit may overlap the turn, but not the unit's own shunting, nor its movements."""
+    what = f"{label(step.activity)} ({scene.when(step.start)} to {scene.when(step.end)})"
+    if step.start < scene.stop.arrived + scene.uncoupling:
+        return f"{what} starts before the unit {'is uncoupled' if scene.uncoupling else 'arrives'}"
+    if scene.stop.leaves_by and step.end > scene.stop.leaves - scene.coupling:
+        return f"{what} ends after the unit {'must start coupling' if scene.coupling else 'leaves'}"
+    return None
+
+
+Check = Callable[[Scene, Step], str | None]
+_ANY: tuple[Check, ...] = (continuity, location, unavailability)
+_MOVEMENT: tuple[Check, ...] = (*_ANY, turn, shunting_in_past, maintenance_due)
+_CHECKS: dict[str, tuple[Check, ...]] = {
+    "trip": _MOVEMENT,
+    "empty_run": (*_MOVEMENT, empty_link, link_closed),
+    "maintenance": (*_ANY, workshop, maintenance_length, opening_hours, maintenance_early),
+}
+
+
+def roster_violations(scene: Scene) -> list[Violation]:
+    unit, found = scene.unit.id, []
+    for place, step in scene.steps():
+        for check in _CHECKS[step.kind]:
+            if cause := check(scene, step):
+                found.append(blame(unit, place, step, cast(Rule, check.__name__), cause, step.start))
+        if not step.moves and (cause := maintenance_shunting(scene, step)):
+            # The next movement decides the shunting, so a revision can mend this even for a visit that has begun.
+            _, place, step = scene.stop.leaves_by or (unit, place, step)
+            found.append(blame(unit, place, step, "maintenance_shunting", cause, step.start))
+    return found

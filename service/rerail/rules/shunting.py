@@ -1,0 +1,161 @@
+"""Who couples and uncouples where."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from rerail.rules.step import Step
+from rerail.rules.track import Stop, Track, tracks
+from rerail.rules.violation import Violation, blame
+from rerail.rules.world import RosterMap, World
+
+__all__ = ["OwnShunts", "Shunt", "Shunting", "shunts"]
+
+
+@dataclass(frozen=True)
+class Shunt:
+    """One coupling or uncoupling, timed right before the base leaves or right after it arrives."""
+
+    kind: Literal["coupling", "uncoupling"]
+    station: str
+    base: str
+    extras: tuple[str, ...]
+    after: Step | None
+    """The movement that brought the base, if any."""
+    before: Step | None
+    """The movement that takes it away, if any."""
+    start: float
+    end: float
+
+
+class OwnShunts(NamedTuple):
+    """The shunting that one unit takes part in."""
+
+    uncoupled_at: frozenset[Hashable]
+    """Names of stops."""
+    coupled_for: frozenset[Hashable]
+    """Keys of movements."""
+
+
+class Shunting:
+    """The shunting that a set of rosters implies."""
+
+    def __init__(self, world: World, fleet: Mapping[str, Track]) -> None:
+        self._world = world
+        self._fleet = fleet
+        self.uncouplings: defaultdict[Stop, list[Stop]] = defaultdict(list)
+        """By a base's stop, the stops of the extras that leave it there."""
+        self.couplings: defaultdict[Stop, list[Stop]] = defaultdict(list)
+        """By a base's stop, the stops of the extras that join it there."""
+        self.hosts: dict[Stop, Stop] = {}
+        """By an extra's stop, the stop of the base that it stays with."""
+        self._after: dict[Hashable, list[Stop]] = {}
+        self._before: dict[Hashable, list[Stop]] = {}
+        if world.extras:
+            self._index_bases()
+        for extra in world.extras:
+            self._follow(fleet[extra].stops)
+        self._off: defaultdict[str, set[Hashable]] = defaultdict(set)
+        self._on: defaultdict[str, set[Hashable]] = defaultdict(set)
+        for host, extras in self.uncouplings.items():
+            for stop in (host, *extras):
+                self._off[stop.unit].add(stop.name)
+        for host, extras in self.couplings.items():
+            for stop in (host, *extras):
+                self._on[stop.unit].add(stop.leaves_by and stop.leaves_by.step.key)
+
+    def of(self, unit: str) -> OwnShunts:
+        return OwnShunts(frozenset(self._off.get(unit, ())), frozenset(self._on.get(unit, ())))
+
+    def arrived_with(self, stop: Stop) -> list[Stop]:
+        """For an extra's stop, the stops of the bases in service that it came with, in order of id."""
+        if stop.position is None:
+            return self._after.get(stop.name, [])
+        if stop.position.coupled_to is None:
+            return []
+        first, *later = self._fleet[stop.position.coupled_to].stops
+        if stop is self._fleet[stop.unit].stops[0]:
+            return [first]
+        begun = [s for s in later if (s.came_by.step.start < stop.arrived if s.came_by else s.arrived <= stop.arrived)]
+        return begun[-1:] or [first]
+
+    def cost(self) -> float:
+        stations = self._world.stations
+        uncoupling = sum(stations[stop.station].shunt_cost for stop in self.uncouplings)
+        return uncoupling + sum(stations[_coupling_station(stop)].shunt_cost for stop in self.couplings)
+
+    def shunts(self) -> list[Shunt]:
+        """In order of time."""
+        found = [self._shunt("uncoupling", stop, extras) for stop, extras in self.uncouplings.items()]
+        found += [self._shunt("coupling", stop, extras) for stop, extras in self.couplings.items()]
+        return sorted(found, key=lambda shunt: (shunt.start, shunt.base, shunt.kind == "coupling"))
+
+    def _index_bases(self) -> None:
+        for base in sorted(self._world.bases):
+            for stop in self._fleet[base].stops:
+                if stop.came_by and not stop.came_by.step.hauled:
+                    self._after.setdefault(stop.name, []).append(stop)
+                if stop.leaves_by and not stop.leaves_by.step.hauled:
+                    self._before.setdefault(stop.leaves_by.step.key, []).append(stop)
+
+    def _follow(self, stops: list[Stop]) -> None:
+        """Trace one extra. Of several bases on a trip it belongs to the one it stays with, else to the first."""
+        arrivals = [self.arrived_with(stop) for stop in stops]
+        hosts = [_staying_with(stop, bases) for stop, bases in zip(stops, arrivals, strict=True)]
+        for number, (stop, bases, host) in enumerate(zip(stops, arrivals, hosts, strict=True)):
+            if host:
+                self.hosts[stop] = host
+                continue
+            # What became of an extra before it was found elsewhere is not known.
+            if bases and not stop.ended_by:
+                self.uncouplings[_preferring(hosts[number - 1] if number else None, bases)].append(stop)
+            if stop.leaves_by and (leaving := self._before.get(stop.leaves_by.step.key)):
+                self.couplings[_preferring(hosts[number + 1], leaving)].append(stop)
+
+    def _shunt(self, kind: Literal["coupling", "uncoupling"], stop: Stop, extras: list[Stop]) -> Shunt:
+        station = stop.station if kind == "uncoupling" else _coupling_station(stop)
+        seconds = 60 * (self._world.stations[station].shunt_minutes or 0)
+        start = max(s.arrived for s in (stop, *extras)) if kind == "uncoupling" else stop.leaves - seconds
+        after, before = (entry.step if entry else None for entry in (stop.came_by, stop.leaves_by))
+        names = tuple(sorted(extra.unit for extra in extras))
+        return Shunt(kind, station, stop.unit, names, after, before, start, start + seconds)
+
+
+def shunts(world: World, rosters: RosterMap) -> list[Shunt]:
+    """Every coupling and uncoupling in these rosters, in order of time."""
+    return Shunting(world, tracks(world, world.steps(rosters))).shunts()
+
+
+def shunting_place(world: World, shunting: Shunting) -> Iterator[Violation]:
+    """Extras join and leave a base only at stations that have shunting. It counts from when the base leaves."""
+    for host, extras in shunting.uncouplings.items():
+        if world.stations[host.station].shunt_minutes is None:
+            cause = f"would be uncoupled from {host.unit} at {host.station}, which has no shunting"
+            for stop in extras:
+                _, place, step = stop.came_by or (None, None, None)
+                yield blame(stop.unit, place, step, "shunting_place", cause, host.leaves)
+    for host, extras in shunting.couplings.items():
+        if world.stations[station := _coupling_station(host)].shunt_minutes is None:
+            cause = f"would be coupled to {host.unit} at {station}, which has no shunting"
+            for entry in filter(None, (stop.leaves_by for stop in extras)):
+                yield blame(*entry, "shunting_place", cause, host.leaves)
+
+
+def _coupling_station(stop: Stop) -> str:
+    return stop.leaves_by.step.origin if stop.leaves_by else stop.station
+
+
+def _staying_with(stop: Stop, bases: list[Stop]) -> Stop | None:
+    for base in bases:
+        if stop.leaves_by is None:
+            if stop.leaves == base.leaves and (stop.leaves == math.inf or base.ended_by):
+                return base
+        elif base.leaves_by and base.leaves_by.step.key == stop.leaves_by.step.key and not base.leaves_by.step.hauled:
+            return base
+    return None
+
+
+def _preferring(stayed_with: Stop | None, bases: list[Stop]) -> Stop:
+    return next((base for base in bases if stayed_with and base.unit == stayed_with.unit), bases[0])

@@ -1,0 +1,73 @@
+"""Where each unit stands when the period begins: the state from which a revision carries on."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from rerail.rules.judge import Judge
+from rerail.rules.layout import Layout
+from rerail.rules.period import Span, split
+from rerail.rules.walk import Walk
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A unit after its head and all reports of its location. Times are seconds since 1970."""
+
+    station: str
+    arrived: float
+    """The end of its last movement, or the time of its start or of the report that put it here."""
+    free: float
+    """The end of its last activity, or that same time."""
+    has_moved: bool
+    """Its head has a movement."""
+    needs_turn: bool
+    """It is a base that a movement brought here."""
+    host: str | None
+    """For an extra, the base that it is still with: taking that base's next movement counts as staying."""
+    came_coupled: bool
+    """For an extra: it came with a base, so unless it stays it takes part in an uncoupling here."""
+    last_trip: str | None
+    uncoupling_planned: bool
+    """The previous rosters had it take part in an uncoupling at this stop."""
+    coupling_planned_for: Hashable | None
+    """The key of the movement before which they had it take part in a coupling at this stop."""
+    first_visit_start: float | None
+    """The start of the head's first maintenance at this stop."""
+    sunk_uncoupling: bool
+    """For a base: an extra that came with it has left already, so an uncoupling at this stop is certain."""
+    done_at: dict[str, float]
+    """By maintenance type, as are the next two."""
+    km_since: dict[str, float]
+    running_hours_since: dict[str, float]
+
+
+def standings(judge: Judge, span: Span) -> dict[str, Standing]:
+    heads = {unit: [step.activity for step in split(steps, span).head] for unit, steps in judge.previous.items()}
+    layout = judge.layout(heads)
+    return {unit: _standing(judge, layout, unit) for unit in heads}
+
+
+def _standing(judge: Judge, heads: Layout, unit: str) -> Standing:
+    track, planned = heads.tracks[unit], judge.planned_shunts[unit]
+    walk = Walk(judge.world, track)
+    walk.finish()
+    stop = track.stops[-1]
+    host = heads.shunting.hosts.get(stop)
+    leaving = next((s.leaves_by for s in judge.previous_layout.tracks[unit].stops if s.name == stop.name), None)
+    return Standing(
+        station=walk.station.id,
+        arrived=stop.arrived,
+        free=walk.free,
+        has_moved=bool(track.rides),
+        needs_turn=walk.is_base and stop.came_by is not None,
+        host=host.unit if host else None,
+        came_coupled=not walk.is_base and bool(heads.shunting.arrived_with(stop)),
+        last_trip=next((step.id for step in reversed(track.steps) if step.kind == "trip"), None),
+        uncoupling_planned=stop.name in planned.uncoupled_at,
+        coupling_planned_for=leaving.step.key if leaving and leaving.step.key in planned.coupled_for else None,
+        first_visit_start=stop.visits[0].step.start if stop.visits else None,
+        sunk_uncoupling=stop in heads.shunting.uncouplings,
+        done_at={kind: wear.done_at for kind, wear in walk.wear.items()},
+        km_since={kind: wear.km_since for kind, wear in walk.wear.items()},
+        running_hours_since={kind: wear.running_hours_since for kind, wear in walk.wear.items()},
+    )
