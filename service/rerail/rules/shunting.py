@@ -129,13 +129,13 @@ def shunts(world: World, rosters: RosterMap) -> list[Shunt]:
 
 
 def shunting_place(world: World, shunting: Shunting) -> Iterator[Violation]:
-    """Extras join and leave a base only at stations that have shunting. It counts from when the base leaves."""
+    """Extras join and leave a base only at stations that have shunting. It can be mended until one of them leaves."""
     for host, extras in shunting.uncouplings.items():
         if world.stations[host.station].shunt_minutes is None:
             cause = f"would be uncoupled from {host.unit} at {host.station}, which has no shunting"
             for stop in extras:
                 _, place, step = stop.came_by or (None, None, None)
-                yield blame(stop.unit, place, step, "shunting_place", cause, host.leaves)
+                yield blame(stop.unit, place, step, "shunting_place", cause, min(host.leaves, stop.leaves))
     for host, extras in shunting.couplings.items():
         if world.stations[station := _coupling_station(host)].shunt_minutes is None:
             cause = f"would be coupled to {host.unit} at {station}, which has no shunting"
