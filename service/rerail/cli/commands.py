@@ -13,4 +13,9 @@ COMMANDS = (
     Command("reschedule", "reschedule", "answer a file of events with one revision"),
     Command("check", "check", "name each rule that a plan's rosters break"),
     Command("apply", "apply", "write the plan that follows from a revision"),
+    Command("serve", "serve", "answer events from Kafka with revisions"),
+    Command("send", "send", "publish plans and events to Kafka"),
+    Command("watch", "watch", "print the service's revisions as they come"),
+    Command("import", "importing", "read a GTFS timetable, live trip updates or a CSV of demand"),
+    Command("export", "export", "write a plan's rosters as CSV for a spreadsheet"),
 )

@@ -1,0 +1,1 @@
+"""GTFS timetables and GTFS Realtime trip updates."""

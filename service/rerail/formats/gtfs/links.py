@@ -1,0 +1,38 @@
+"""Empty links for an imported timetable: units may run empty wherever its trains run, either way."""
+
+import itertools
+import math
+from collections.abc import Collection, Iterator, Set
+
+from rerail.model.plan import EmptyLink
+from rerail.model.schedule import StopPattern
+
+
+def empty_links(patterns: Collection[StopPattern]) -> list[EmptyLink]:
+    """Each link takes as long as the quickest train between its two stations."""
+    terminals = {pattern.stations[end] for pattern in patterns for end in (0, -1)}
+    quickest: dict[tuple[str, str], tuple[int, float]] = {}
+    for pattern in patterns:
+        for first, last in _stretches(pattern, terminals):
+            one, other = sorted((pattern.stations[first], pattern.stations[last]))
+            minutes = max(1, math.ceil((pattern.arrival_seconds[last] - pattern.departure_seconds[first]) / 60))
+            terms = (minutes, round(pattern.km[last] - pattern.km[first], 2))
+            if one != other:
+                quickest[one, other] = min(terms, quickest.get((one, other), terms))
+    return [
+        EmptyLink(origin=origin, destination=destination, minutes=minutes, km=km)
+        for pair, (minutes, km) in sorted(quickest.items())
+        for origin, destination in (pair, pair[::-1])
+    ]
+
+
+def _stretches(pattern: StopPattern, terminals: Set[str]) -> Iterator[tuple[int, int]]:
+    """End to end, from each terminal to the next, and from each stop between them to both."""
+    places = [place for place, station in enumerate(pattern.stations) if station in terminals]
+    yield places[0], places[-1]
+    for first, last in itertools.pairwise(places):
+        yield first, last
+        # A train that is turned short at such a stop must be able to get away.
+        for between in range(first + 1, last):
+            yield first, between
+            yield between, last

@@ -1,0 +1,226 @@
+"""A GTFS feed as a plan without units or rosters."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from pydantic import ValidationError
+
+from rerail.formats.gtfs.calendar import Calendar
+from rerail.formats.gtfs.feed import Feed
+from rerail.formats.gtfs.links import empty_links
+from rerail.formats.gtfs.patterns import Journey, read_journeys
+from rerail.formats.gtfs.routes import Route, choose_routes, read_routes
+from rerail.formats.gtfs.stops import Stops
+from rerail.formats.gtfs.values import Run, count_cell, local_time, service_day_start, time_cell
+from rerail.model.errors import InputError
+from rerail.model.plan import Plan, Policy, Station, Trip, UnitType
+from rerail.model.schedule import GtfsSchedule, ScheduledTrip, StopPattern
+
+__all__ = ["Defaults", "ImportedPlan", "Selection", "import_timetable"]
+
+MAX_DAYS = 400
+MAX_TRIPS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The service days and the trips to import. An empty filter lets everything pass."""
+
+    first_day: date
+    days: int
+    route_types: Sequence[str] = ()
+    routes: Sequence[str] = ()
+    agencies: Sequence[str] = ()
+    terminals: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Defaults:
+    """What a plan needs and GTFS does not say. None means: take it from the feed."""
+
+    fleet_id: str | None = None
+    currency: str | None = None
+    distance_unit: str | None = None
+    turn_minutes: float = 10
+    seats: Mapping[str, int] = field(default_factory=lambda: {"economy": 300, "business": 50})
+    cost_per_km: float = 10
+    fixed_cost: float = 50_000
+
+
+@dataclass(frozen=True)
+class ImportedPlan:
+    plan: Plan
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _FeedTrip:
+    service: str
+    train: str | None
+    zone: ZoneInfo
+
+
+def import_timetable(path: Path, selection: Selection, defaults: Defaults | None = None) -> ImportedPlan:
+    """Read the selected trips from a feed, which is a zip or a folder."""
+    defaults = defaults or Defaults()
+    feed = Feed(path)
+    routes = choose_routes(
+        feed, read_routes(feed), types=selection.route_types, names=selection.routes, agencies=selection.agencies
+    )
+    feed_trips = _read_trips(feed, routes)
+    days_of = _service_days(feed, {trip.service for trip in feed_trips.values()}, selection)
+    stops = Stops(feed)
+    running = {name: trip for name, trip in feed_trips.items() if days_of[trip.service]}
+    journeys = read_journeys(feed, stops, running, defaults.distance_unit)
+    if not journeys:
+        raise InputError(f"{path}: no trip of these days can be used: {'; '.join(feed.notes)}")
+    if selection.terminals:
+        journeys = _between_terminals(feed, stops, journeys, selection.terminals)
+    starts = _read_frequencies(feed)
+    count = sum(len(days_of[running[name].service]) * (sum(map(len, starts[name])) or 1) for name in journeys)
+    if count > MAX_TRIPS:
+        raise InputError(f"{path}: {count:,} trips are more than the limit of {MAX_TRIPS:,}; take fewer days or routes")
+    zone = next(iter(routes.values())).agency.zone
+    try:
+        trips = [
+            _trip(run, running[name], journey, zone)
+            for name, journey in journeys.items()
+            for run in _runs(name, days_of[running[name].service], starts[name])
+        ]
+        return ImportedPlan(_plan(feed, stops, trips, _schedule(stops, journeys), zone, defaults), feed.notes)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, fault["loc"]))
+        raise InputError(f"{path}: does not fit a plan: {error.title}.{place}: {fault['msg']}") from error
+
+
+def _read_trips(feed: Feed, routes: Mapping[str, Route]) -> dict[str, _FeedTrip]:
+    table = feed.table("trips.txt", "trip_id", "route_id", "service_id")
+    trips: dict[str, _FeedTrip] = {}
+    for name, route_id, service, train in table.rows("trip_id", "route_id", "service_id", "trip_short_name"):
+        if route := routes.get(route_id):
+            trip = _FeedTrip(service, train or route.short_name or None, route.agency.zone)
+            if trips.setdefault(name, trip) != trip:
+                raise table.error(f"trip_id {name!r} is used for two different trips")
+    return trips
+
+
+def _service_days(feed: Feed, services: Collection[str], selection: Selection) -> dict[str, list[date]]:
+    if not 1 <= selection.days <= MAX_DAYS:
+        raise InputError(f"--days: must be from 1 to {MAX_DAYS}, not {selection.days}")
+    calendar = Calendar(feed)
+    days = [selection.first_day + timedelta(offset) for offset in range(selection.days)]
+    days_of = {service: [day for day in days if calendar.runs(service, day)] for service in services}
+    served = {day for running in days_of.values() for day in running}
+    if len(served) < len(days):
+        coverage = calendar.coverage(services)
+        covers = f"the feed covers {coverage[0]} to {coverage[1]}" if coverage else "these routes run on no day at all"
+        if not served:
+            raise InputError(f"{feed.path}: no service from {days[0]} to {days[-1]}; {covers}")
+        feed.notes.append(f"no service on {len(days) - len(served)} of the {len(days)} days; {covers}")
+    return days_of
+
+
+def _between_terminals(
+    feed: Feed, stops: Stops, journeys: Mapping[str, Journey], words: Sequence[str]
+) -> dict[str, Journey]:
+    terminals: set[str] = set()
+    for word in words:
+        if not (found := stops.stations_called(word)):
+            raise InputError(f"{feed.path}: no stop has the id, code or name {word!r}")
+        terminals |= found
+    # One terminal alone can only mean the trips that start or end there.
+    ends = all if len(words) > 1 else any
+    kept = {name: j for name, j in journeys.items() if ends(j.pattern.stations[end] in terminals for end in (0, -1))}
+    if not kept:
+        raise InputError(f"{feed.path}: no trip of these days has its terminals among {', '.join(words)}")
+    return kept
+
+
+def _read_frequencies(feed: Feed) -> defaultdict[str, list[range]]:
+    starts = defaultdict(list)
+    columns = ("trip_id", "start_time", "end_time", "headway_secs")
+    if table := feed.optional_table("frequencies.txt", *columns):
+        for name, start, end, headway in table.rows(*columns):
+            first, until = time_cell(table, "start_time", start), time_cell(table, "end_time", end)
+            if not (seconds := count_cell(table, "headway_secs", headway)):
+                raise table.error("headway_secs is 0")
+            if until < first:
+                raise table.error(f"end_time {end} is before start_time {start}")
+            starts[name].append(range(first, max(until, first + 1), seconds))
+    return starts
+
+
+def _runs(trip_id: str, days: Sequence[date], frequencies: Sequence[range]) -> Iterator[Run]:
+    starts: Collection[int | None] = {start for frequency in frequencies for start in frequency} or {None}
+    return (Run(trip_id, day, start) for day in days for start in starts)
+
+
+def _trip(run: Run, feed_trip: _FeedTrip, journey: Journey, zone: ZoneInfo) -> Trip:
+    start = journey.departure_seconds if run.start_seconds is None else run.start_seconds
+    departure = service_day_start(run.day, feed_trip.zone) + start
+    pattern = journey.pattern
+    return Trip(
+        id=run.id,
+        train=feed_trip.train,
+        origin=pattern.stations[0],
+        destination=pattern.stations[-1],
+        departure=local_time(departure, zone),
+        arrival=local_time(departure + pattern.arrival_seconds[-1], zone),
+        km=pattern.km[-1],
+    )
+
+
+def _schedule(stops: Stops, journeys: Mapping[str, Journey]) -> GtfsSchedule:
+    patterns: list[StopPattern] = []
+    places: dict[str, int] = {}
+    trips = {}
+    for name, journey in sorted(journeys.items()):
+        place = places.setdefault(journey.pattern.model_dump_json(), len(patterns))
+        if place == len(patterns):
+            patterns.append(journey.pattern)
+        trips[name] = ScheduledTrip(pattern=place, departure_seconds=journey.departure_seconds)
+    served = {station for pattern in patterns for station in pattern.stations}
+    platforms = {stop: station for stop, station in stops.station_of.items() if station in served and stop != station}
+    return GtfsSchedule(stops=platforms, patterns=patterns, trips=trips)
+
+
+def _plan(
+    feed: Feed, stops: Stops, trips: list[Trip], schedule: GtfsSchedule, zone: ZoneInfo, defaults: Defaults
+) -> Plan:
+    served = sorted({station for pattern in schedule.patterns for station in pattern.stations})
+    trainset = UnitType(
+        id="trainset",
+        role="base",
+        seats=dict(defaults.seats),
+        cost_per_km=defaults.cost_per_km,
+        fixed_cost=defaults.fixed_cost,
+    )
+    return Plan(
+        schema_version=1,
+        fleet_id=defaults.fleet_id or feed.path.resolve().stem,
+        timezone=zone.key,
+        currency=defaults.currency or _currency(feed),
+        stations=[Station(id=s, name=stops.by_id[s].name or None, turn_minutes=defaults.turn_minutes) for s in served],
+        empty_links=empty_links(schedule.patterns),
+        unit_types=[trainset],
+        units=[],
+        trips=sorted(trips, key=lambda trip: (trip.departure, trip.id)),
+        rosters={},
+        # Without a price on change, a revision would rebuild the rosters for the smallest gain.
+        policy=Policy(deviation_cost={"connections": 100, "end_positions": 2000}),
+        gtfs=schedule,
+    )
+
+
+def _currency(feed: Feed) -> str:
+    try:
+        table = feed.optional_table("fare_attributes.txt", "currency_type")
+        codes = [code.upper() for (code,) in table.rows("currency_type")] if table else []
+    except InputError:  # fares are no reason to refuse a timetable
+        codes = []
+    return next((code for code in codes if len(code) == 3 and code.isascii() and code.isalpha()), "EUR")

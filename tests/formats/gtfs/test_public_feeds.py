@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import pytest
+
+from rerail.formats.gtfs.realtime import import_trip_updates
+from rerail.model.situation import apply_events
+from tests.support.gtfs import imported
+
+FEEDS = Path(__file__).parents[4] / "shared" / "feeds"
+pytestmark = pytest.mark.skipif(not FEEDS.is_dir(), reason="the public feeds are not beside the checkout")
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "route_types", "trips"),
+    [
+        ("via", "2026-04-15", [], 62),
+        ("amtrak", "2026-04-15", [], 408),
+        ("njt", "2026-04-15", [], 780),
+        ("njt", "2026-04-15", ["tram"], 1082),
+        ("de-ice", "2022-10-05", [], 1090),
+        ("caltrain", "2023-11-07", [], 104),
+        ("bart", "2019-08-07", [], 1112),
+    ],
+)
+def test_trips_of_a_day_run_at_the_speed_of_trains(name, day, route_types, trips):
+    plan = imported(FEEDS / "gtfs" / f"{name}.zip", day, route_types=route_types).plan
+    assert len(plan.trips) == trips
+    hours = sum((trip.arrival - trip.departure).total_seconds() for trip in plan.trips) / 3600
+    assert 20 < sum(trip.km for trip in plan.trips) / hours < 130
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "matched", "added"), [("caltrain", "2023-11-07", 19, 0), ("bart", "2019-08-07", 65, 7)]
+)
+def test_live_updates_apply(name, day, matched, added):
+    plan = imported(FEEDS / "gtfs" / f"{name}.zip", day).plan
+    result = import_trip_updates(plan, FEEDS / "realtime" / f"{name}.pb")
+    assert (result.outcomes["matched"], result.outcomes["added"]) == (matched, added)
+    assert len(apply_events(plan, result.events).plan.trips) == len(plan.trips) + added
