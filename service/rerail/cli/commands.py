@@ -17,5 +17,6 @@ COMMANDS = (
     Command("send", "send", "publish plans and events to Kafka"),
     Command("watch", "watch", "print the service's revisions as they come"),
     Command("import", "importing", "read a GTFS timetable, live trip updates or a CSV of demand"),
+    Command("unroll", "unroll", "put dates on cyclic rotations, which gives a plan"),
     Command("export", "export", "write a plan's rosters as CSV for a spreadsheet"),
 )

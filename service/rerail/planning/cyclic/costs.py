@@ -1,0 +1,149 @@
+"""Compiled measures of a solution: the timing of a link, wear along the rotations, and crowding."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.extending import register_jitable
+
+from rerail.planning.cyclic.problem import DAY
+from rerail.planning.cyclic.tables import NO_LIMIT, Array, Tables
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+# Any breach costs this much at least, so that the search does not settle a few km past a limit.
+BREACH = 0.15
+# Kernels allocate nothing, so the counting of references, which would take most of their time, is off.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def entry_kernel(function: Function) -> Function:
+    return cast(Function, njit(cache=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """For other kernels to call. Leaving out the way in from Python halves the time to compile."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+@kernel
+def time_link(tables: Tables, index: int, link: Any) -> bool:
+    """Fill in what follows from a link's chosen fields. False if no empty runs lead that way."""
+    trip, following = tables.trips[index], tables.trips[link.next]
+    station = trip.destination if link.stop < 0 else tables.stops[link.stop].station
+    ways_there, ways_on = tables.route_count[trip.destination, station], tables.route_count[station, following.origin]
+    if ways_there == 0 or ways_on == 0:
+        return False
+    link.route_to_stop %= ways_there
+    link.route_on %= ways_on
+    there = tables.routes[trip.destination, station, link.route_to_stop]
+    on = tables.routes[station, following.origin, link.route_on]
+    link.reached = trip.arrival + (tables.turn[trip.destination] + there.minutes if there.runs else 0)
+    link.start = link.end = link.reached
+    if link.stop >= 0:
+        link.start += link.delay + tables.wait_to_open[link.stop, (link.reached + link.delay) % DAY]
+        link.end = link.start + tables.stops[link.stop].minutes
+    link.leaves = max(link.end, link.reached + tables.turn[station])
+    link.arrives = link.leaves + on.minutes
+    link.ready = link.arrives + (tables.turn[following.origin] if on.runs else 0)
+    link.departure = link.ready + (following.departure - link.ready) % tables.cycle
+    link.runs = there.runs + on.runs
+    link.km_before, link.km_after = trip.km + there.km, on.km
+    link.running_before, link.running_after = trip.arrival - trip.departure + there.running, on.running
+    return True
+
+
+@kernel
+def occupy(tables: Tables, load: Array, index: int, link: Any, sign: int) -> int:
+    """Add a link's standing and its stop to the load of each place, or take them off. Returns the change in excess."""
+    trip = tables.trips[index]
+    vehicles = sign * tables.stocks[link.stock].vehicles
+    station, origin = trip.destination, tables.trips[link.next].origin
+    excess = 0
+    if link.stop >= 0:
+        stop = tables.stops[link.stop]
+        excess += _add_load(tables, load, stop.place, link.start, link.end, sign)
+        if stop.station != station:
+            excess += _add_load(tables, load, station, trip.arrival, trip.arrival + tables.turn[station], vehicles)
+        station = stop.station
+    excess += _add_load(tables, load, station, link.reached, link.leaves, vehicles)
+    return excess + _add_load(tables, load, origin, link.arrives, link.departure, vehicles)
+
+
+@kernel
+def _add_load(tables: Tables, load: Array, place: int, start: int, end: int, amount: int) -> int:
+    capacity, excess = tables.capacity[place], 0
+    while start < end and capacity < NO_LIMIT:
+        first = start % tables.cycle
+        minutes = load[place, first : min(tables.cycle, first + end - start)]
+        for minute in range(len(minutes)):
+            excess += max(0, minutes[minute] + amount - capacity) - max(0, minutes[minute] - capacity)
+            minutes[minute] += amount
+        start += len(minutes)
+    return excess
+
+
+@kernel
+def walk_rotations(tables: Tables, links: Array, order: Array, seen: Array, units: Array) -> tuple[float, float]:
+    """How far the rotations are from valid, and how much of their maintenance windows they leave unused."""
+    breach, unused, rotations = 0.0, 0.0, 0
+    seen[:] = False
+    units[:] = 0
+    for first in range(len(links)):
+        if seen[first]:
+            continue
+        index, length, stock = first, 0, links[first].stock
+        while not seen[index]:
+            seen[index], order[length] = True, index
+            units[stock] += links[index].departure - tables.trips[index].departure
+            index, length = links[index].next, length + 1
+        rotations += 1
+        for level in range(tables.levels.shape[1]):
+            level_breach, level_unused = _walk_level(tables, links, order[:length], level)
+            breach, unused = breach + level_breach, unused + level_unused
+    for stock in range(len(units)):
+        breach += max(0, units[stock] // tables.cycle - tables.stocks[stock].max_units)
+    if tables.single_rotation:
+        breach += 0.5 * (rotations - 1)
+    return breach, unused
+
+
+@kernel
+def _walk_level(tables: Tables, links: Array, rotation: Array, level: int) -> tuple[float, float]:
+    limits = tables.levels[links[rotation[0]].stock, level]
+    last = len(rotation) - 1
+    while last >= 0 and (links[rotation[last]].stop < 0 or tables.done_after[links[rotation[last]].stop, level] < 0):
+        last -= 1
+    breach = unused = km = 0.0
+    minutes = running = 0
+    # From the last visit round to itself: the first step only sets the counters.
+    for position in range(max(last, 0) - len(rotation), last + 1 if last >= 0 else 0):
+        index = rotation[position]
+        link, departure = links[index], tables.trips[index].departure
+        km += link.km_before
+        running += link.running_before
+        if link.stop >= 0 and tables.done_after[link.stop, level] >= 0:
+            done = link.start + tables.done_after[link.stop, level]
+            if position > last - len(rotation):
+                used = _share_used(limits, km, minutes + link.reached - departure, running)
+                unused += (1 - min(used, 1.0)) ** 2
+                if used > 1 + 1e-12:
+                    breach += BREACH + min(used - 1, 1e3)
+                if tables.is_visit[link.stop, level] and minutes + done - departure < limits.max_minutes - DAY:
+                    breach += _too_early(km, limits.min_km) + _too_early(running, limits.min_running)
+            km, running, minutes = 0.0, 0, departure - done
+        km += link.km_after
+        running += link.running_after
+        minutes += link.departure - departure
+    if last < 0 and limits.required:
+        breach += 2 * BREACH + min(_share_used(limits, km, minutes, running), 1e3)
+    return breach, unused
+
+
+@kernel
+def _share_used(limits: Any, km: float, minutes: int, running: int) -> float:
+    return float(max(km / max(limits.max_km, 1e-9), minutes / limits.max_minutes, running / limits.max_running))
+
+
+@kernel
+def _too_early(amount: float, least: float) -> float:
+    return BREACH + 1 - amount / least if amount < least else 0.0

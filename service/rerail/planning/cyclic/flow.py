@@ -1,0 +1,180 @@
+"""An integer program on the network: it bounds units and empty runs, and drafts the connections.
+
+Units that stand at one station pool their wear here, so a draft may still break a maintenance window.
+"""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ortools.linear_solver import pywraplp
+
+from rerail.model.plan import MaintenanceType
+from rerail.planning.cyclic.network import GRID_MINUTES, Arc, Network, Node
+from rerail.planning.cyclic.problem import Problem, is_limited
+
+Terms = Iterable[tuple[pywraplp.Variable, float]]
+Flow = dict[Arc, pywraplp.Variable]
+CAPACITY_STEP_MINUTES = 30
+
+
+@dataclass(frozen=True)
+class Connection:
+    """How a unit gets from one trip to its next. Routes and the stop are positions in the problem's lists."""
+
+    stock: int
+    next_trip: int
+    route_on: int
+    stop: int = -1
+    route_to_stop: int = 0
+    delay: int = 0
+
+
+@dataclass(frozen=True)
+class Draft:
+    """`runs_bound` holds for rotations of no more than `units_bound` units."""
+
+    units_bound: int
+    runs_bound: int
+    connections: list[Connection] | None
+
+
+class FlowModel:
+    def __init__(self, problem: Problem, max_runs: int | None, *, with_maintenance: bool) -> None:
+        self._problem = problem
+        self._solver = pywraplp.Solver.CreateSolver("SCIP")
+        self._flows = [self._add_flow(Network(problem, stock, with_maintenance)) for stock in problem.stocks]
+        arcs = [pair for flow in self._flows for pair in flow.items()]
+        self._units = self._total((units, arc.cycles) for arc, units in arcs)
+        self._runs = self._total(((units, arc.runs) for arc, units in arcs), max_runs)
+        self._cover_trips()
+        for stock, flow in zip(problem.stocks, self._flows, strict=True):
+            self._total(((units, arc.cycles) for arc, units in flow.items()), stock.max_units)
+            if with_maintenance:
+                for level in filter(is_limited, stock.levels):
+                    self._require_visits(flow, level)
+        self._respect_capacity(arcs)
+
+    def draft(self, seconds: float, least_units: int = 0) -> Draft | None:
+        """Fewest units, then fewest empty runs. None if there can be no rotations."""
+        deadline = time.monotonic() + seconds
+        self._units.SetLb(least_units)
+        units_bound, connections = self._minimise(self._units, 0.75 * seconds)
+        if units_bound is None:
+            return None
+        units_bound = max(units_bound, least_units)
+        if connections is None:
+            return Draft(units_bound, 0, None)
+        self._units.SetUb(round(self._units.solution_value()))
+        runs_bound, thriftier = self._minimise(self._runs, deadline - time.monotonic())
+        return Draft(units_bound, runs_bound or 0, thriftier or connections)
+
+    def is_feasible(self) -> bool:
+        """Gives the benefit of the doubt after a second."""
+        return self._minimise(self._runs, 1)[0] is not None
+
+    def _minimise(self, total: pywraplp.Variable, seconds: float) -> tuple[int | None, list[Connection] | None]:
+        self._solver.Minimize(total)
+        self._solver.SetTimeLimit(max(1, round(1000 * seconds)))
+        status = self._solver.Solve()
+        if status == pywraplp.Solver.INFEASIBLE:
+            return None, None
+        if status not in (pywraplp.Solver.OPTIMAL, pywraplp.Solver.FEASIBLE):
+            return 0, None
+        return max(0, math.ceil(self._solver.Objective().BestBound() - 1e-4)), self._connections()
+
+    def _row(self, terms: Terms, least: float = -math.inf, most: float = math.inf) -> None:
+        row = self._solver.Constraint(least, most)
+        for variable, factor in terms:
+            if factor:
+                row.SetCoefficient(variable, row.GetCoefficient(variable) + factor)
+
+    def _total(self, terms: Terms, most: int | None = None) -> pywraplp.Variable:
+        total = self._solver.IntVar(0, math.inf if most is None else most, "")
+        self._row([*terms, (total, -1)], 0, 0)
+        return total
+
+    def _add_flow(self, network: Network) -> Flow:
+        flow = {arc: self._solver.IntVar(0, math.inf if arc.trip is None else 1, "") for arc in network.arcs}
+        balance = defaultdict(list)
+        for arc, units in flow.items():
+            balance[arc.tail].append((units, -1))
+            balance[arc.head].append((units, 1))
+        for terms in balance.values():
+            self._row(terms, 0, 0)
+        return flow
+
+    def _cover_trips(self) -> None:
+        cover = defaultdict(list)
+        for flow in self._flows:
+            trips = {arc.trip: units for arc, units in flow.items() if arc.trip is not None}
+            for trip, units in trips.items():
+                cover[trip].append((units, 1))
+                if self._problem.single_rotation:
+                    self._row([(units, 1), (trips[0], -1)], 0, 0)
+        for terms in cover.values():
+            self._row(terms, 1, 1)
+
+    def _respect_capacity(self, arcs: list[tuple[Arc, pywraplp.Variable]]) -> None:
+        cycle = self._problem.minutes
+        for workshop in self._problem.plan.workshops:
+            inside, work = defaultdict(list), []
+            for arc, units in arcs:
+                if arc.stop and arc.stop.workshop is workshop:
+                    work.append((units, arc.minutes))
+                    first = arc.occupies.start + -arc.occupies.start % CAPACITY_STEP_MINUTES
+                    for minute in range(first, arc.occupies.stop, CAPACITY_STEP_MINUTES):
+                        inside[minute % cycle].append((units, 1))
+            self._row(work, most=workshop.capacity * cycle)
+            for terms in inside.values():
+                self._row(terms, most=workshop.capacity)
+
+    def _require_visits(self, flow: Flow, level: MaintenanceType) -> None:
+        resets = [arc for arc in flow if arc.stop and level.id in arc.stop.resets]
+        visits = self._total((flow[arc], 1) for arc in resets)
+        if level.max_km is not None:
+            self._limit_wear(flow, visits, {arc: arc.km for arc in flow}, level.max_km)
+        if level.max_running_hours is not None:
+            self._limit_wear(flow, visits, {arc: arc.running_minutes - 2 for arc in flow}, 60 * level.max_running_hours)
+        if level.min_km and level.max_hours is None and level.min_running_hours is None:
+            own = ((flow[arc], -level.min_km) for arc in resets if arc.stop and level in arc.stop.visits)
+            self._row([*((units, arc.km) for arc, units in flow.items()), *own], least=0)
+        if level.max_hours is not None:
+            # Only the wait for a stop, and the stop, may lie past the deadline.
+            in_service = ((units, arc.minutes) for arc, units in flow.items() if arc.tail.line.kind != "queue")
+            grace = GRID_MINUTES + max(self._problem.turn.values())
+            self._row([*in_service, (visits, -60 * level.max_hours - grace)], most=0)
+
+    def _limit_wear(self, flow: Flow, visits: pywraplp.Variable, wear: dict[Arc, float], limit: float) -> None:
+        shares = {arc: amount / max(limit, 1e-6) for arc, amount in wear.items() if amount > 0}
+        self._row([*((flow[arc], share) for arc, share in shares.items()), (visits, -1)], most=0)
+        # Trips do not split: if each takes over a third of the limit, a visit serves two at most, and so on.
+        for fitting in range(1, 8):
+            parts = ((flow[arc], math.floor(share * (fitting + 1) - 1e-6)) for arc, share in shares.items())
+            self._row([*parts, (visits, -fitting)], most=0)
+
+    def _connections(self) -> list[Connection]:
+        connections = {}
+        for stock, flow in enumerate(self._flows):
+            leaving: dict[Node, list[Arc]] = defaultdict(list)
+            for arc, units in flow.items():
+                leaving[arc.tail] += [arc] * round(units.solution_value())
+            for arc in [arc for arcs in leaving.values() for arc in arcs if arc.trip is not None]:
+                connections[arc.trip] = _follow(stock, arc.head, leaving)
+        return [connections[trip] for trip in range(len(self._problem.trips))]
+
+
+def _follow(stock: int, node: Node, leaving: dict[Node, list[Arc]]) -> Connection:
+    """Take one unit's way out of the flow, from a trip's arrival to the next departure."""
+    routes, stop, delay = [], -1, 0
+    while (arc := leaving[node].pop(0)).trip is None:
+        if arc.route is not None:
+            routes.append(arc.route)
+        elif arc.stop:
+            stop = node.line.stop
+        elif node.line.kind == "queue":
+            delay += arc.minutes
+        node = arc.head
+    return Connection(stock, arc.trip, routes[-1], stop, routes[0], delay)

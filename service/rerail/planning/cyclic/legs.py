@@ -1,0 +1,91 @@
+"""Turn the search's links into rotations that people can read."""
+
+import math
+from collections.abc import Iterator
+from datetime import time
+from typing import Any
+
+from rerail.model.plan import Trip, UnitType
+from rerail.model.rotations import Leg, Rotation
+from rerail.planning.cyclic.problem import DAY, Problem
+from rerail.planning.cyclic.routes import Route, run_minutes
+from rerail.planning.cyclic.tables import Array
+
+
+def rotations_of(problem: Problem, links: Array) -> list[Rotation]:
+    rotations: list[Rotation] = []
+    placed: set[int] = set()
+    for first in range(len(links)):
+        legs: list[Leg] = []
+        trips, index, cycles = [], first, 0
+        while index not in placed:
+            placed.add(index)
+            trips.append(problem.trips[index].trip)
+            legs += _legs(problem, index, links[index], cycles * problem.minutes)
+            cycles += int(links[index]["departure"]) // problem.minutes
+            index = int(links[index]["next"])
+        if legs:
+            types = problem.stocks[links[first]["stock"]].types
+            unit_type = min(types, key=lambda row: _net_cost(row, cycles, legs, trips))
+            days = cycles * problem.minutes // DAY
+            legs = [leg.model_copy(update={"day": (leg.day - 1) % days + 1}) for leg in legs]
+            legs.sort(key=lambda leg: (leg.day, leg.start))
+            km = round(sum(leg.km for leg in legs), 6)
+            rotations.append(
+                Rotation(id=f"R{len(rotations) + 1}", unit_type=unit_type.id, units=cycles, km=km, legs=legs)
+            )
+    return rotations
+
+
+def _net_cost(unit_type: UnitType, units: int, legs: list[Leg], trips: list[Trip]) -> float:
+    """Decides between types that would do equally well on units, empty runs and maintenance."""
+    cost = units * unit_type.fixed_cost
+    for leg in legs:
+        if leg.kind != "maintenance":
+            cost += unit_type.cost_per_km * leg.km + unit_type.cost_per_hour * leg.minutes / 60
+    for trip in trips:
+        cost += trip.unit_type_cost.get(unit_type.id, 0)
+        cost -= sum(trip.fare.get(name, 0) * min(n, unit_type.seats.get(name, 0)) for name, n in trip.demand.items())
+    return cost
+
+
+def _legs(problem: Problem, index: int, link: Any, offset: int) -> Iterator[Leg]:
+    row = problem.trips[index]
+    trip, station = row.trip, row.trip.destination
+    yield Leg(
+        kind="trip",
+        day=row.day + offset // DAY + 1,
+        start=row.clock,
+        minutes=(trip.arrival.timestamp() - trip.departure.timestamp()) / 60,
+        origin=trip.origin,
+        destination=station,
+        km=trip.km,
+        trip=trip.id,
+        train=trip.train,
+    )
+    if link["stop"] >= 0:
+        stop = [stop for stock in problem.stocks for stop in stock.stops][link["stop"]]
+        route = problem.routes[station, stop.workshop.station][link["route_to_stop"]]
+        yield from _empty_runs(problem, route, offset + row.arrival + problem.turn[station])
+        station, minute = stop.workshop.station, offset + int(link["start"])
+        for visit in stop.visits:
+            terms = {"type": visit.id, "workshop": stop.workshop.id}
+            yield _leg_at(
+                minute, kind="maintenance", minutes=visit.minutes, origin=station, destination=station, **terms
+            )
+            minute += math.ceil(visit.minutes)
+    route = problem.routes[station, problem.trips[link["next"]].trip.origin][link["route_on"]]
+    yield from _empty_runs(problem, route, offset + int(link["leaves"]))
+
+
+def _empty_runs(problem: Problem, route: Route, minute: int) -> Iterator[Leg]:
+    for link in route.links:
+        minutes = run_minutes(link)
+        yield _leg_at(
+            minute, kind="empty_run", minutes=minutes, origin=link.origin, destination=link.destination, km=link.km
+        )
+        minute += minutes + problem.turn[link.destination]
+
+
+def _leg_at(minute: int, **fields: Any) -> Leg:
+    return Leg(day=minute // DAY + 1, start=time(*divmod(minute % DAY, 60)), **fields)

@@ -1,0 +1,179 @@
+"""One cycle of a timetable, in whole minutes of the local clock, with the stock and workshops that serve it."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from itertools import combinations
+from zoneinfo import ZoneInfo
+
+from rerail.model.errors import InputError, NoSolution
+from rerail.model.plan import MaintenanceType, Plan, Trip, UnitType, Workshop
+from rerail.planning.cyclic.routes import Route, find_routes
+from rerail.rules.world import World
+
+DAY = 1440
+MOST_TRIPS = 10_000
+MOST_CYCLE_DAYS = 366
+MOST_VISITS_AT_A_STOP = 3
+
+
+@dataclass(frozen=True)
+class CycleTrip:
+    """Departure is rounded down and arrival up, so a connection that holds here holds to the second."""
+
+    trip: Trip
+    day: int
+    clock: time
+    departure: int
+    arrival: int
+
+
+@dataclass(frozen=True)
+class Stop:
+    """What a unit may have done between two trips: visits back to back at one workshop."""
+
+    workshop: Workshop
+    visits: tuple[MaintenanceType, ...]
+    minutes: int
+    resets: dict[str, int]  # maintenance type: minutes into the stop at which it counts as done
+    starts: tuple[range, ...]  # the minutes of the day at which it may start; they may pass midnight
+
+
+@dataclass(frozen=True)
+class Stock:
+    """Base types that are alike to the solver. Which of them works a rotation is decided afterwards."""
+
+    types: tuple[UnitType, ...]
+    trips: frozenset[int]
+    levels: tuple[MaintenanceType, ...]
+    stops: tuple[Stop, ...]
+    max_units: int | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    plan: Plan
+    first_day: date
+    minutes: int
+    trips: list[CycleTrip]
+    stocks: list[Stock]
+    turn: dict[str, int]
+    routes: dict[tuple[str, str], list[Route]]
+    single_rotation: bool
+
+
+def build_problem(plan: Plan, days: int, repeats: int, single_rotation: bool) -> Problem:
+    """The cycle that repeats the plan's first `days` days `repeats` times."""
+    if not plan.trips:
+        raise InputError("trips: there are none to make rotations for")
+    if min(days, repeats) < 1 or days * repeats > MOST_CYCLE_DAYS:
+        raise InputError(f"a cycle must last from 1 to {MOST_CYCLE_DAYS} days, not {days} times {repeats}")
+    zone = ZoneInfo(plan.timezone)
+    first_day = min(trip.departure for trip in plan.trips).astimezone(zone).date()
+    timetable = [trip for trip in plan.trips if (trip.departure.astimezone(zone).date() - first_day).days < days]
+    if len(timetable) * repeats > MOST_TRIPS:
+        raise InputError(f"trips: a cycle may hold {MOST_TRIPS:,} trips, and this one has {len(timetable) * repeats:,}")
+    trips = [
+        _cycle_trip(trip, trip.departure.astimezone(zone), first_day, repeat * days)
+        for repeat in range(repeats)
+        for trip in timetable
+    ]
+    trips.sort(key=lambda row: (row.departure, row.trip.id))
+    ends = {station for trip in timetable for station in (trip.origin, trip.destination)}
+    ends |= {workshop.station for workshop in plan.workshops}
+    turn = {station.id: math.ceil(station.turn_minutes) for station in plan.stations}
+    stocks = _stocks(plan, trips, single_rotation)
+    routes = find_routes(plan, sorted(ends))
+    return Problem(plan, first_day, days * repeats * DAY, trips, stocks, turn, routes, single_rotation)
+
+
+def is_limited(level: MaintenanceType) -> bool:
+    return any(limit is not None for limit in (level.max_km, level.max_hours, level.max_running_hours))
+
+
+def _cycle_trip(trip: Trip, local: datetime, first_day: date, days_later: int) -> CycleTrip:
+    day = (local.date() - first_day).days + days_later
+    departure = day * DAY + _minute_of(local.time())
+    minutes = (trip.arrival.timestamp() - trip.departure.timestamp()) / 60
+    arrival = max(math.ceil(round(departure + minutes, 6)), math.floor(departure) + 1)
+    return CycleTrip(trip, day, local.time(), math.floor(departure), arrival)
+
+
+def _minute_of(clock: time) -> float:
+    return clock.hour * 60 + clock.minute + (clock.second + clock.microsecond / 1e6) / 60
+
+
+def _suits(unit_type: UnitType, trip: Trip) -> bool:
+    return (trip.unit_types is None or unit_type.id in trip.unit_types) and (
+        trip.max_vehicles is None or unit_type.vehicles <= trip.max_vehicles
+    )
+
+
+def _stocks(plan: Plan, trips: list[CycleTrip], single_rotation: bool) -> list[Stock]:
+    world = World(plan)
+    storage_is_limited = any(station.storage_vehicles is not None for station in plan.stations)
+    alike = defaultdict(list)
+    for unit_type in plan.unit_types:
+        if unit_type.role == "base" and unit_type.max_units != 0:
+            suited = frozenset(index for index, row in enumerate(trips) if _suits(unit_type, row.trip))
+            workshops = tuple(w.id for w in plan.workshops if w.unit_types is None or unit_type.id in w.unit_types)
+            length = unit_type.vehicles if storage_is_limited else None
+            own_limit = None if unit_type.max_units is None else unit_type.id
+            alike[suited, tuple(sorted(unit_type.maintenance)), workshops, length, own_limit].append(unit_type)
+    stocks = []
+    for (suited, level_ids, workshops, _, _), types in alike.items():
+        levels = tuple(world.maintenance_types[level] for level in level_ids)
+        stops = tuple(stop for workshop in workshops for stop in _stops(world, world.workshops[workshop], levels))
+        stocks.append(Stock(tuple(types), suited, levels, stops, types[0].max_units))
+    for index, row in enumerate(trips):
+        _require_stock(row.trip, [stock for stock in stocks if index in stock.trips])
+    stocks = [stock for stock in stocks if stock.trips and _unserved_level(stock) is None]
+    if single_rotation:
+        stocks = [stock for stock in stocks if len(stock.trips) == len(trips)]
+        if not stocks:
+            raise NoSolution("no single rotation: no base type may work every trip")
+    return stocks
+
+
+def _require_stock(trip: Trip, stocks: list[Stock]) -> None:
+    if not stocks:
+        raise NoSolution(f"no rotations: no base type may work trip {trip.id}")
+    if all(_unserved_level(stock) for stock in stocks):
+        raise NoSolution(
+            f"no rotations: no workshop offers {_unserved_level(stocks[0])} to {stocks[0].types[0].id} "
+            "and is open long enough for it"
+        )
+
+
+def _unserved_level(stock: Stock) -> str | None:
+    served = {level for stop in stock.stops for level in stop.resets}
+    return next((level.id for level in stock.levels if is_limited(level) and level.id not in served), None)
+
+
+def _stops(world: World, workshop: Workshop, levels: tuple[MaintenanceType, ...]) -> list[Stop]:
+    offered = [level for level in levels if level.id in workshop.maintenance_types and workshop.capacity]
+    stops = []
+    for count in range(1, MOST_VISITS_AT_A_STOP + 1):
+        for visits in combinations(offered, count):
+            if any(a.id in world.resets(b.id) or b.id in world.resets(a.id) for a, b in combinations(visits, 2)):
+                continue
+            minutes, resets = 0, {}
+            for visit in visits:
+                done = minutes + math.floor(visit.minutes)
+                resets.update({level.id: done for level in levels if level.id in world.resets(visit.id)})
+                minutes += math.ceil(visit.minutes)
+            if starts := _starts(workshop, minutes):
+                stops.append(Stop(workshop, visits, minutes, resets, starts))
+    return stops
+
+
+def _starts(workshop: Workshop, minutes: int) -> tuple[range, ...]:
+    if not workshop.open:
+        return (range(DAY),)
+    starts = []
+    for opening in workshop.open:
+        opens, closes = _minute_of(opening.start), _minute_of(opening.until)
+        closes += DAY * (closes <= opens)
+        starts.append(range(math.ceil(opens), math.floor(closes) - minutes + 1))
+    return tuple(span for span in starts if span)

@@ -1,0 +1,149 @@
+"""The best rotations under one cap on empty runs: draft with the flow, anneal, and tighten the bounds if need be."""
+
+import math
+import random
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rerail.planning.cyclic.annealing import Heat, anneal, new_state
+from rerail.planning.cyclic.flow import Draft, FlowModel
+from rerail.planning.cyclic.problem import Problem
+from rerail.planning.cyclic.tables import NO_LIMIT, Array, Tables, links_of
+
+SPELLS = 60
+HOT, COLD = 0.14, 0.03
+MOVES_A_TRIP = 40
+MOST_EFFORT = 16
+PATIENCE = 14
+
+
+class Aim(NamedTuple):
+    """Which place of the score to improve, and the weights that lead there."""
+
+    place: int
+    unit: float
+    run: float
+    visit: float
+
+
+FEWER_UNITS = Aim(0, unit=1.0, run=0.04, visit=0.02)
+FEWER_RUNS = Aim(1, unit=1.0, run=0.4, visit=0.02)
+FEWER_VISITS = Aim(2, unit=1.0, run=0.4, visit=0.3)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """No links: none were found. No `units_bound` either: there are none."""
+
+    links: Array | None = None
+    units: int | None = None
+    runs: int | None = None
+    units_bound: int | None = None
+    runs_bound: int = 0
+    timed_out: bool = False
+
+
+def search(
+    problem: Problem, tables: Tables, max_runs: int | None, seconds: float, seed: int, thorough: bool = True
+) -> Outcome:
+    """If not `thorough`, stop at the fewest units."""
+    deadline = time.monotonic() + seconds
+
+    def share(part: float) -> float:
+        return part * max(0.0, deadline - time.monotonic())
+
+    draft = FlowModel(problem, max_runs, with_maintenance=False).draft(max(share(0.6), 1.0))
+    if draft is None:
+        return Outcome()
+    if draft.connections is None:
+        return Outcome(units_bound=draft.units_bound, timed_out=True)
+    annealer = Annealer(tables, links_of(tables, draft.connections), max_runs, seed)
+    annealer.improve(FEWER_UNITS, draft.units_bound, share(0.15), patience=2)
+    if annealer.score[:2] > (draft.units_bound, draft.runs_bound) and any(stock.stops for stock in problem.stocks):
+        closer = FlowModel(problem, max_runs, with_maintenance=True).draft(share(0.4), draft.units_bound)
+        if closer is None:
+            return Outcome()
+        if closer.connections:
+            annealer.start_from(links_of(tables, closer.connections))
+        draft = _stronger(draft, closer)
+    annealer.improve(FEWER_UNITS, draft.units_bound, share(0.75))
+    if annealer.score[0] == math.inf and annealer.timed_out:
+        annealer.improve(FEWER_UNITS, draft.units_bound, share(1.0))
+    if annealer.score[0] == math.inf:
+        return Outcome(units_bound=draft.units_bound, timed_out=annealer.timed_out)
+    if thorough:
+        annealer.improve(FEWER_RUNS, draft.runs_bound, share(0.6))
+        annealer.improve(FEWER_VISITS, 0, share(1.0), patience=5)
+    units, runs = map(int, annealer.score[:2])
+    runs_bound = draft.runs_bound if units == draft.units_bound else 0
+    return Outcome(annealer.state.best, units, runs, draft.units_bound, runs_bound, annealer.timed_out)
+
+
+def _stronger(first: Draft, second: Draft) -> Draft:
+    return max(first, second, key=lambda draft: (draft.units_bound, draft.runs_bound))
+
+
+class Annealer:
+    """Cools the solution again and again, each time more slowly while that brings nothing."""
+
+    def __init__(self, tables: Tables, links: Array, max_runs: int | None, seed: int) -> None:
+        self.state = new_state(tables, links)
+        self.timed_out = False
+        self._tables = tables
+        self._draft = links
+        self._max_runs = NO_LIMIT if max_runs is None else max_runs
+        self._rounds = 0
+        self._random = random.Random(seed)
+
+    @property
+    def score(self) -> tuple[float, ...]:
+        return tuple(self.state.best_score.tolist())
+
+    def start_from(self, links: Array) -> None:
+        self._draft = links
+
+    def improve(self, aim: Aim, bound: int, seconds: float, patience: int = PATIENCE) -> None:
+        """Until the bound is met, the time is up, or `patience` rounds in a row have failed."""
+        deadline = time.monotonic() + seconds
+        failures = 0
+        while failures < patience and self.score[aim.place] > bound:
+            before = self.score[: aim.place + 1]
+            self._cool(
+                aim, bound, self._set_out(aim, bound, failures), min(2 ** (failures // 2), MOST_EFFORT), deadline
+            )
+            if time.monotonic() > deadline:
+                self.timed_out |= patience == PATIENCE
+                return
+            failures = 0 if self.score[: aim.place + 1] < before else failures + 1
+
+    def _set_out(self, aim: Aim, bound: int, failures: int) -> int:
+        """Choose where a round starts, and return the most units it may use.
+
+        A unit is often saved only by several empty runs together, which annealing does not find again once it has
+        let them go. So most rounds start from the draft, and are kept below the units of the best solution.
+        """
+        units = int(min(self.score[0], NO_LIMIT))
+        self._rounds += 1
+        if units == NO_LIMIT:
+            self.state.links[:] = self._draft
+            return bound if self._rounds % 2 else NO_LIMIT
+        if aim is FEWER_VISITS or self._rounds % 3 == 0:
+            self.state.links[:] = self.state.best
+            return units + (aim is FEWER_UNITS)
+        self.state.links[:] = self._draft
+        return units if aim is FEWER_RUNS else units - 1 if failures else (bound + units) // 2
+
+    def _cool(self, aim: Aim, bound: int, max_units: int, effort: int, deadline: float) -> None:
+        max_runs = int(self.score[1]) if aim is FEWER_VISITS else self._max_runs
+        moves = effort * MOVES_A_TRIP * min(len(self._draft), 400)
+        breach, progress, spell = 1.0, 0.0, 0
+        began = time.monotonic()
+        while progress < 1 and self.score[aim.place] > bound:
+            temperature = HOT * (COLD / HOT) ** progress
+            near_miss = 0.5 * max(0.0, 1 - 1.3 * progress)
+            heat = Heat(temperature, aim.unit, aim.run, aim.visit, breach, near_miss, max_units, max_runs)
+            met_valid = anneal(self._tables, self.state, heat, moves, self._random.getrandbits(31))
+            breach = max(0.5, breach * 0.9) if met_valid else breach * (1.02 if progress < 0.7 else 1.2)
+            spell += 1
+            progress = max(spell / SPELLS, (time.monotonic() - began) / max(deadline - began, 1e-3))

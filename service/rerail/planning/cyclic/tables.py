@@ -1,0 +1,157 @@
+"""The problem and a solution as arrays, for the compiled search."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerail.planning.cyclic.flow import Connection
+from rerail.planning.cyclic.problem import DAY, Problem, Stop, is_limited
+
+Array = NDArray[Any]
+NO_LIMIT = 10**9
+
+
+def _record(integers: str, reals: str = "") -> np.dtype[np.void]:
+    return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in reals.split()])
+
+
+TRIP = _record("origin destination departure arrival rank", "km")  # rank: among the trips that leave its origin
+ROUTE = _record("runs minutes running", "km")
+STOCK = _record("vehicles max_units first_stop stops")
+STOP = _record("station place minutes visits", "weight")
+LEVEL = _record("required", "max_km min_km max_minutes max_running min_running")
+# The first six fields are chosen, the others follow. Times count from the start of the cycle in which the trip
+# leaves. Without a stop, the route to it is empty and `reached`, `start` and `end` are the trip's arrival.
+LINK = _record(
+    "stock next stop route_to_stop route_on delay reached start end leaves arrives ready departure runs "
+    "running_before running_after",
+    "km_before km_after",
+)
+
+
+class Tables(NamedTuple):
+    """A place is what has a capacity: each station, and after them each workshop."""
+
+    cycle: int
+    single_rotation: bool
+    trips: Array
+    turn: Array
+    routes: Array  # by origin, destination and choice
+    route_count: Array
+    stocks: Array
+    levels: Array  # by stock and level
+    stops: Array
+    done_after: Array  # by stop and level: minutes into the stop, or -1
+    is_visit: Array  # by stop and level: done for its own sake, not as part of another
+    wait_to_open: Array  # by stop and minute of the day
+    capacity: Array  # by place
+    leaving: Array  # by station: its trips, padded
+    leaving_count: Array
+
+
+def build_tables(problem: Problem) -> Tables:
+    stations = {station: index for index, station in enumerate(sorted({origin for origin, _ in problem.routes}))}
+    storage = {station.id: station.storage_vehicles for station in problem.plan.stations}
+    capacity = [NO_LIMIT if storage[station] is None else storage[station] for station in stations]
+    capacity += [workshop.capacity for workshop in problem.plan.workshops]
+    trips = np.array(
+        [
+            (stations[r.trip.origin], stations[r.trip.destination], r.departure, r.arrival, 0, r.trip.km)
+            for r in problem.trips
+        ],
+        TRIP,
+    )
+    leaving_count = np.bincount(trips["origin"], minlength=len(stations))
+    leaving = np.zeros((len(stations), leaving_count.max()), np.int64)
+    for station, count in enumerate(leaving_count):
+        leaving[station, :count] = np.flatnonzero(trips["origin"] == station)
+        trips["rank"][leaving[station, :count]] = range(count)
+    return Tables(
+        cycle=problem.minutes,
+        single_rotation=problem.single_rotation,
+        trips=trips,
+        turn=np.array([problem.turn[station] for station in stations]),
+        capacity=np.array(capacity),
+        leaving=leaving,
+        leaving_count=leaving_count,
+        **_route_tables(problem, stations),
+        **_stock_tables(problem),
+        **_stop_tables(problem, stations),
+    )
+
+
+def links_of(tables: Tables, connections: list[Connection]) -> Array:
+    """The chosen fields of each trip's link."""
+    links = np.zeros(len(connections), LINK)
+    for link, way in zip(links, connections, strict=True):
+        link["stock"], link["next"], link["route_on"] = way.stock, way.next_trip, way.route_on
+        link["stop"] = -1 if way.stop < 0 else tables.stocks[way.stock]["first_stop"] + way.stop
+        link["route_to_stop"], link["delay"] = way.route_to_stop, way.delay
+    return links
+
+
+def _route_tables(problem: Problem, stations: dict[str, int]) -> dict[str, Array]:
+    routes = np.zeros((len(stations), len(stations), max(map(len, problem.routes.values()))), ROUTE)
+    route_count = np.zeros(routes.shape[:2], np.int64)
+    for (origin, destination), choices in problem.routes.items():
+        pair = stations[origin], stations[destination]
+        route_count[pair] = len(choices)
+        routes[pair][: len(choices)] = [(len(r.links), r.minutes, r.running_minutes, r.km) for r in choices]
+    return {"routes": routes, "route_count": route_count}
+
+
+def _stock_tables(problem: Problem) -> dict[str, Array]:
+    def limit(value: float | None, factor: int = 1) -> float:
+        return math.inf if value is None else value * factor
+
+    stocks = np.zeros(len(problem.stocks), STOCK)
+    levels = np.zeros((len(stocks), max(len(stock.levels) for stock in problem.stocks)), LEVEL)
+    levels[:] = (0, math.inf, 0, math.inf, math.inf, 0)
+    first_stop = 0
+    for index, stock in enumerate(problem.stocks):
+        max_units = NO_LIMIT if stock.max_units is None else stock.max_units
+        stocks[index] = (stock.types[0].vehicles, max_units, first_stop, len(stock.stops))
+        first_stop += len(stock.stops)
+        for position, level in enumerate(stock.levels):
+            levels[index, position] = (
+                is_limited(level),
+                limit(level.max_km),
+                level.min_km or 0,
+                limit(level.max_hours, 60),
+                limit(level.max_running_hours, 60),
+                60 * (level.min_running_hours or 0),
+            )
+    return {"stocks": stocks, "levels": levels}
+
+
+def _stop_tables(problem: Problem, stations: dict[str, int]) -> dict[str, Array]:
+    offered = [(stock, stop) for stock in problem.stocks for stop in stock.stops]
+    places = {workshop.id: len(stations) + index for index, workshop in enumerate(problem.plan.workshops)}
+    longest = max((stop.minutes for _, stop in offered), default=0) + 1
+    stops = np.zeros(len(offered), STOP)
+    done_after = np.full((len(offered), max(len(stock.levels) for stock in problem.stocks)), -1)
+    is_visit = np.zeros(done_after.shape, np.bool_)
+    wait_to_open = np.zeros((len(offered), DAY), np.int64)
+    for index, (stock, stop) in enumerate(offered):
+        weight = len(stop.visits) + 0.3 * stop.minutes / longest
+        stops[index] = (
+            stations[stop.workshop.station],
+            places[stop.workshop.id],
+            stop.minutes,
+            len(stop.visits),
+            weight,
+        )
+        wait_to_open[index] = _wait_to_open(stop)
+        for position, level in enumerate(stock.levels):
+            done_after[index, position] = stop.resets.get(level.id, -1)
+            is_visit[index, position] = level in stop.visits
+    return {"stops": stops, "done_after": done_after, "is_visit": is_visit, "wait_to_open": wait_to_open}
+
+
+def _wait_to_open(stop: Stop) -> Array:
+    allowed = np.unique([minute % DAY for starts in stop.starts for minute in starts])
+    allowed = np.append(allowed, allowed[0] + DAY)
+    minutes = np.arange(DAY)
+    return np.asarray(allowed[np.searchsorted(allowed, minutes)] - minutes)

@@ -1,0 +1,165 @@
+"""Put dates on rotations: a plan with trips, units and rosters."""
+
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+from rerail.model.activities import Activity, EmptyRun, Maintenance, TripActivity
+from rerail.model.errors import InputError, NoSolution
+from rerail.model.plan import LastMaintenance, Plan, Position, Trip, Unit
+from rerail.model.rotations import Leg, Rotation, Rotations
+from rerail.planning.cyclic.wear import Wear, start_of, wear_before_legs
+from rerail.rules.judge import check
+from rerail.rules.world import World
+
+__all__ = ["unroll"]
+
+MOST_TRIPS = 200_000
+
+
+@dataclass(frozen=True)
+class Duty:
+    """One leg of a rotation on one date."""
+
+    position: int
+    start: datetime
+    activity: Activity
+
+
+def unroll(plan: Plan, rotations: Rotations, first_day: date, days: int) -> Plan:
+    """The plan for the trips that leave on these dates. It passes `check`.
+
+    Where a clock change or a closure breaks a roster, a spare unit takes it over from the next trip.
+    """
+    trips = sum(leg.kind == "trip" for rotation in rotations.rotations for leg in rotation.legs)
+    if trips * days > MOST_TRIPS * rotations.cycle_days:
+        raise InputError(f"{days} days would hold more than {MOST_TRIPS:,} trips; unroll fewer")
+    calendar = Calendar(plan, rotations, first_day, days)
+    while violations := check(unrolled := calendar.plan()):
+        broken = {row.unit: row.index for row in reversed(violations) if row.unit and row.index is not None}
+        if not [unit for unit, index in broken.items() if calendar.hand_to_spare(unit, index)]:
+            raise NoSolution(f"the rotations do not work on these dates: {violations[0].message}")
+    return unrolled
+
+
+class Calendar:
+    """Legs keep their time by the local clock, and their length in elapsed time."""
+
+    def __init__(self, plan: Plan, rotations: Rotations, first_day: date, days: int) -> None:
+        self._source, self._world, self._rotations = plan, World(plan), rotations
+        self._zone = ZoneInfo(plan.timezone)
+        self._midnight = datetime.combine(rotations.first_day, time())
+        self._from = first_day - rotations.first_day
+        self._until = self._from + timedelta(days)
+        self._stems = self._trip_stems()
+        self._wear = {
+            (rotation.id, level): wear_before_legs(self._world, rotation, rotations.cycle_days, level)
+            for rotation in rotations.rotations
+            for level in self._world.unit_types[rotation.unit_type].maintenance
+        }
+        self._trips: list[Trip] = []
+        self._units: dict[str, Unit] = {}
+        self._duties: dict[str, list[Duty]] = {}
+        self._rotation_of: dict[str, Rotation] = {}
+        self._empty_runs = 0
+        for rotation in rotations.rotations:
+            for number in range(rotation.units):
+                self._add_unit(f"{rotation.id}-{number + 1:0{len(str(rotation.units))}}", rotation, number)
+
+    def plan(self) -> Plan:
+        source = self._source
+        return Plan(
+            **{name: getattr(source, name) for name in ("fleet_id", "timezone", "currency", "stations", "empty_links")},
+            **{name: getattr(source, name) for name in ("unit_types", "maintenance_types", "workshops")},
+            units=list(self._units.values()),
+            trips=sorted(self._trips, key=lambda trip: (trip.departure, trip.id)),
+            rosters={unit: [duty.activity for duty in duties] for unit, duties in self._duties.items()},
+            # A cap for one cycle is no cap for a period.
+            policy=source.policy.model_copy(update={"max_empty_runs": None}),
+        )
+
+    def hand_to_spare(self, unit: str, index: int) -> bool:
+        """End a roster before this activity. False if that changes nothing."""
+        duties, rotation = self._duties[unit], self._rotation_of[unit]
+        trips = [position for position, duty in enumerate(duties) if duty.activity.kind == "trip"]
+        following = next((position for position in trips if position >= index), len(duties))
+        if following == 0:
+            return False
+        self._duties[unit] = duties[:index]
+        if rest := duties[following:]:
+            spare = f"spare-{len(self._units) + 1 - sum(row.units for row in self._rotations.rotations)}"
+            self._duties[spare] = rest
+            self._place_unit(spare, rotation, rest[0].position, rest[0].start, rest[0].start)
+        return True
+
+    def _add_unit(self, unit: str, rotation: Rotation, number: int) -> None:
+        legs, lap = rotation.legs, timedelta(rotation.units * self._rotations.cycle_days)
+        into_lap = (self._from + timedelta(number * self._rotations.cycle_days)) % lap
+        count = bisect_left(legs, into_lap, key=start_of)
+        lap_began = self._from - into_lap
+
+        def clock(count: int) -> timedelta:
+            return lap_began + count // len(legs) * lap + start_of(legs[count % len(legs)])
+
+        def gap_before(count: int) -> timedelta:
+            return clock(count) - clock(count - 1) - timedelta(minutes=legs[(count - 1) % len(legs)].minutes)
+
+        first = self._moment(clock(count))
+        free = max(self._moment(self._from), first - gap_before(count))
+        self._place_unit(unit, rotation, count % len(legs), first, free)
+        duties = self._duties[unit] = []
+        while clock(count) < self._until:
+            leg, start = legs[count % len(legs)], self._moment(clock(count))
+            if leg.kind != "trip" and duties:
+                # In the short night of a clock change, wait for the leg before.
+                turn = timedelta(minutes=self._world.stations[leg.origin].turn_minutes)
+                start = max(start, free + min(gap_before(count), turn))
+            free = start + timedelta(minutes=leg.minutes)
+            duties.append(Duty(count % len(legs), start, self._activity(leg, start, free)))
+            count += 1
+
+    def _place_unit(self, unit: str, rotation: Rotation, position: int, leg_start: datetime, free: datetime) -> None:
+        last_maintenance = {}
+        for level in self._world.unit_types[rotation.unit_type].maintenance:
+            wear_by_leg = self._wear[rotation.id, level]
+            wear = wear_by_leg[position] if wear_by_leg else Wear(leg_start - free)
+            last_maintenance[level] = LastMaintenance(
+                at=self._local(leg_start - wear.elapsed), km_since=wear.km, running_hours_since=wear.running_hours
+            )
+        start = Position(station=rotation.legs[position].origin, time=self._local(free))
+        self._units[unit] = Unit(id=unit, type=rotation.unit_type, start=start, last_maintenance=last_maintenance)
+        self._rotation_of[unit] = rotation
+
+    def _activity(self, leg: Leg, start: datetime, end: datetime) -> Activity:
+        start, end = self._local(start), self._local(end)
+        if leg.trip:
+            stem, lead = self._stems[leg.trip]
+            dated = {"id": f"{stem}@{start.date() + lead}", "departure": start, "arrival": end, "sold": {}}
+            self._trips.append(self._world.trips[leg.trip].model_copy(update=dated))
+            return TripActivity(trip=self._trips[-1].id)
+        if leg.type and leg.workshop:
+            return Maintenance(type=leg.type, workshop=leg.workshop, start=start, end=end)
+        self._empty_runs += 1
+        name = f"E{self._empty_runs}"
+        return EmptyRun(id=name, origin=leg.origin, destination=leg.destination, departure=start, arrival=end)
+
+    def _trip_stems(self) -> dict[str, tuple[str, timedelta]]:
+        """Each id without its date, and how far that date lies from the departure, as after midnight it may."""
+        stems, slots = {}, {}
+        for name in {leg.trip for rotation in self._rotations.rotations for leg in rotation.legs if leg.trip}:
+            leaves = self._world.trips[name].departure.astimezone(ZoneInfo(self._rotations.timezone)).date()
+            dates = {f"@{leaves + lead}": lead for lead in map(timedelta, (-2, -1, 0, 1))}
+            lead = dates.get(name[-11:])
+            stems[name] = (name, timedelta()) if lead is None else (name[:-11], lead)
+            slots[name] = stems[name][0], (leaves + stems[name][1]).toordinal() % self._rotations.timetable_days
+        uses = Counter(slots.values())
+        return {name: stem if uses[slots[name]] == 1 else (name, timedelta()) for name, stem in stems.items()}
+
+    def _moment(self, clock: timedelta) -> datetime:
+        return (self._midnight + clock).replace(tzinfo=self._zone).astimezone(UTC)
+
+    def _local(self, moment: datetime) -> datetime:
+        """With a fixed offset, so that differences stay elapsed time."""
+        return moment.astimezone(timezone(moment.astimezone(self._zone).utcoffset() or timedelta()))
