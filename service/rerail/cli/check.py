@@ -3,7 +3,6 @@
 import argparse
 
 from rerail.cli import arguments
-from rerail.cli.summary import name_activity
 from rerail.cli.terminal import counted, say
 from rerail.formats.files import read_plan
 from rerail.model.activities import TripActivity
@@ -19,8 +18,7 @@ def run(args: argparse.Namespace) -> int:
     plan = read_plan(args.plan)
     violations = check(plan)
     for violation in violations:
-        where = [violation.unit, violation.activity and name_activity(violation.activity)]
-        say(f"{', '.join(filter(None, where)) or 'fleet'}: {violation.message} [{violation.rule}]")
+        say(f"{violation.message} [{violation.rule}]")
     verdict = counted(len(violations), "broken rule") if violations else "no rule is broken"
     size = f"{counted(len(plan.units), 'unit')}, {counted(len(plan.trips), 'trip')}"
     say(f"{args.plan}: {verdict} ({size}, {_count_uncovered(plan):,} uncovered)")

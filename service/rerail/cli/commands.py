@@ -10,6 +10,7 @@ class Command(NamedTuple):
 
 
 COMMANDS = (
+    Command("demo", "demo", "reschedule a generated fleet, without a broker"),
     Command("reschedule", "reschedule", "answer a file of events with one revision"),
     Command("check", "check", "name each rule that a plan's rosters break"),
     Command("apply", "apply", "write the plan that follows from a revision"),

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from rerail.formats.files import naming_refusals, read_events, read_plan
 from rerail.model.errors import InputError
-from rerail.model.situation import Situation, apply_events
+from rerail.model.situation import Situation
+from rerail.rules.admission import accept
 
 
 def read_situation(plan_file: Path, events_file: Path) -> Situation:
     plan, events = read_plan(plan_file), read_events(events_file)
     with naming_refusals(events_file):
-        return apply_events(plan, events)
+        return accept(plan, events)
 
 
 @contextmanager

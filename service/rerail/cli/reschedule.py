@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
 
         revision = revise(situation, options)
     write_document(args.out, revision)
-    for line in summarise(situation.plan, revision):
+    for line in summarise(revision, currency=situation.plan.currency):
         say(line)
     say()
     say(f"Wrote {args.out}")

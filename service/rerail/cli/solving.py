@@ -3,20 +3,24 @@
 import argparse
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING, Self
 
 from rerail.cli.arguments import seconds_left
 from rerail.cli.terminal import warn
 from rerail.engine.options import Options, Progress
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Display
 
 
 @contextmanager
 def solving(args: argparse.Namespace) -> Iterator[Options]:
     """Options for a command with `--time-limit` and `--seed`. Progress shows until the block ends."""
     args.started += compile_kernels()
-    with progress_line() as on_progress:
-        yield Options(time_limit=seconds_left(args), seed=args.seed, on_progress=on_progress)
+    with ProgressLine() as line:
+        yield Options(time_limit=seconds_left(args), seed=args.seed, on_progress=line.update)
 
 
 def compile_kernels() -> float:
@@ -42,25 +46,31 @@ def compile_kernels() -> float:
     return 0 if announcer.began is None else time.monotonic() - announcer.began
 
 
-@contextmanager
-def progress_line() -> Iterator[Callable[[Progress], None] | None]:
-    """Show where the solve stands, on a terminal only."""
-    if not sys.stderr.isatty():
-        yield None
-        return
+class ProgressLine:
+    """While entered, shows where a solve stands. It shows nothing unless standard error is a terminal."""
 
-    from rich.console import Console
-    from rich.progress import Progress as Display
-    from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+    def __init__(self) -> None:
+        self._display: Display | None = None
 
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Display(*columns, console=Console(stderr=True), transient=True, refresh_per_second=5) as display:
-        task = display.add_task("starting", total=None)
-        yield lambda progress: display.update(task, description=_describe(progress))
+    def __enter__(self) -> Self:
+        if sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
 
+            columns = progress.SpinnerColumn(), progress.TimeElapsedColumn(), "{task.description}"
+            self._display = progress.Progress(
+                *columns, console=Console(stderr=True), transient=True, refresh_per_second=5
+            )
+            self._display.add_task("starting", total=None)
+            self._display.start()
+        return self
 
-def _describe(progress: Progress) -> str:
-    figures = {"objective": progress.objective, "bound": progress.bound}
-    return "  ".join(
-        [progress.stage, *(f"{name} {value:,.0f}" for name, value in figures.items() if value is not None)]
-    )
+    def __exit__(self, *_: object) -> None:
+        if self._display:
+            self._display.stop()
+
+    def update(self, progress: Progress) -> None:
+        if self._display:
+            figures = {"objective": progress.objective, "bound": progress.bound}
+            words = (f"{name} {value:,.0f}" for name, value in figures.items() if value is not None)
+            self._display.update(self._display.task_ids[0], description="  ".join([progress.stage, *words]))

@@ -2,11 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from zoneinfo import ZoneInfo
 
 from rerail.cli.terminal import counted
-from rerail.model.activities import Activity, EmptyRun, TripActivity
-from rerail.model.plan import Plan
 from rerail.model.revision import Revision
 
 _STOPPED = {
@@ -18,42 +15,31 @@ _STOPPED = {
 }
 
 
-def summarise(plan: Plan, revision: Revision, most: int = 12) -> Iterator[str]:
+def summarise(revision: Revision, *, currency: str = "", most: int = 12) -> Iterator[str]:
     """The lines of the summary. Each list is cut after `most` rows."""
-    zone = ZoneInfo(plan.timezone)
-    start, end = (
-        f"{moment.astimezone(zone):%a %d %b %H:%M}" for moment in (revision.period.start, revision.period.end)
-    )
+    money = f" {currency}".rstrip()
     yield f"Revision {revision.revision} of {revision.fleet_id} answers {counted(len(revision.events), 'event')}"
-    yield f"  Period     {start} to {end} ({plan.timezone})"
-    yield f"  Profit     {_profit(revision, plan.currency)}"
+    yield f"  Period     {revision.period.start:%a %d %b %H:%M} to {revision.period.end:%a %d %b %H:%M}"
+    yield f"  Profit     {_profit(revision, money)}"
     yield f"  Changed    {_changes(revision)}"
     yield f"  Deviations {_deviations(revision)}"
     yield f"  Uncovered  {counted(len(revision.uncovered), 'trip') if revision.uncovered else 'none'}"
     if revision.figures.unseated:
         yield f"  Unseated   {counted(revision.figures.unseated, 'passenger')} with a ticket"
-    yield f"  Solve      {_solve(revision, plan.currency)}"
+    yield f"  Solve      {_solve(revision, money)}"
     yield from _listed("Uncovered trips", [f"{row.trip}: {row.reason}" for row in revision.uncovered], most)
-    yield from _listed("Conflicts, which no revision can mend", list(_conflicts(revision)), most)
+    yield from _listed("Conflicts, which no revision can mend", [row.message for row in revision.conflicts], most)
     yield from _listed("Without effect", [f"event {row.event}: {row.message}" for row in revision.notices], most)
     instructions = sorted(revision.instructions, key=lambda row: row.time)
-    yield from _listed("Instructions", [f"{row.time.astimezone(zone):%a} {row.text}" for row in instructions], most)
+    yield from _listed("Instructions", [f"{row.time:%a} {row.text}" for row in instructions], most)
 
 
-def name_activity(activity: Activity) -> str:
-    if isinstance(activity, TripActivity):
-        return f"trip {activity.trip}"
-    if isinstance(activity, EmptyRun):
-        return f"empty run {activity.id} from {activity.origin} to {activity.destination}"
-    return f"maintenance {activity.type} at {activity.workshop} from {activity.start.isoformat(timespec='minutes')}"
-
-
-def _profit(revision: Revision, currency: str) -> str:
+def _profit(revision: Revision, money: str) -> str:
     figures = revision.figures
     if figures.keep is None:
-        return f"{figures.profit:,.0f} {currency}; the rosters could not stay as they were"
+        return f"{figures.profit:,.0f}{money}; the rosters could not stay as they were"
     gain = round(figures.profit - figures.keep.profit)
-    return f"{figures.keep.profit:,.0f} before, {figures.profit:,.0f} {currency} after ({gain:+,})"
+    return f"{figures.keep.profit:,.0f} before, {figures.profit:,.0f}{money} after ({gain:+,})"
 
 
 def _changes(revision: Revision) -> str:
@@ -78,18 +64,12 @@ def _deviations(revision: Revision) -> str:
     return ", ".join(parts) or "none"
 
 
-def _solve(revision: Revision, currency: str) -> str:
+def _solve(revision: Revision, money: str) -> str:
     figures, solve = revision.figures, revision.solve
     words = f"{solve.seconds:.1f} s, {_STOPPED[solve.stopped]}"
     if figures.bound is not None and figures.objective - figures.bound >= 1:
-        words += f"; proven within {figures.objective - figures.bound:,.0f} {currency} of the best"
+        words += f"; proven within {figures.objective - figures.bound:,.0f}{money} of the best"
     return words
-
-
-def _conflicts(revision: Revision) -> Iterator[str]:
-    for conflict in revision.conflicts:
-        where = [conflict.unit, conflict.activity and name_activity(conflict.activity)]
-        yield f"{', '.join(filter(None, where)) or 'fleet'}: {conflict.message}"
 
 
 def _listed(title: str, rows: list[str], most: int) -> Iterator[str]:

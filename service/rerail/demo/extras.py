@@ -9,7 +9,7 @@ from rerail.demo.depot import SHUNT, Depot, Leg, Worker
 from rerail.demo.local_time import HOUR
 from rerail.model.plan import UnitType
 
-_EXTRAS_PER_BASE = 1.7
+_EXTRAS_PER_BASE = 2
 # About what it costs to couple a carriage and to take it off again.
 _LEAST_GAIN = 300
 
@@ -25,15 +25,19 @@ class _Stint:
 
 
 def roster_extras(bases: Sequence[Worker], extra_types: Sequence[UnitType], depot: Depot) -> None:
+    """Extras are built as they are first needed. Those never needed stand at the hubs."""
     stints = [stint for base in bases for stint in _stints(base, extra_types, depot.hubs)]
-    yard = _Yard(depot, unbuilt=round(_EXTRAS_PER_BASE * len(bases)))
+    yard = _Yard(depot, unbuilt=_EXTRAS_PER_BASE * len(bases))
     for stint in sorted(stints, key=lambda stint: stint.legs[0].start):
         yard.work(stint)
+    for n in range(yard.unbuilt if extra_types else 0):
+        hub = depot.hubs[n // len(extra_types) % len(depot.hubs)]
+        depot.build(extra_types[n % len(extra_types)], hub, fresh=True)
 
 
 class _Yard:
     def __init__(self, depot: Depot, unbuilt: int) -> None:
-        self._depot, self._unbuilt = depot, unbuilt
+        self._depot, self.unbuilt = depot, unbuilt
         self._loose: defaultdict[str, list[Worker]] = defaultdict(list)
         self._staying: defaultdict[str, list[Worker]] = defaultdict(list)
 
@@ -58,9 +62,9 @@ class _Yard:
                 if ready and self._is_fit(extra, stint):
                     pool.remove(extra)
                     return extra
-        if not self._unbuilt:
+        if not self.unbuilt:
             return None
-        self._unbuilt -= 1
+        self.unbuilt -= 1
         at_hub = first.origin in self._depot.hubs
         # Away from a hub, this is the base's first stint, and the extra begins the plan coupled to it.
         extra = self._depot.build(unit_type, first.origin, coupled_to=None if at_hub else stint.base.id)

@@ -1,0 +1,63 @@
+"""Reschedule through the public call, and insist on a valid revision."""
+
+from dataclasses import dataclass
+
+import pytest
+
+import rerail
+from rerail.rules.admission import accept
+from rerail.rules.judge import Judge
+from rerail.rules.period import Span
+from tests.support.plans import MIDNIGHT
+
+# Small problems end by themselves long before this, also on a busy machine.
+AMPLE_SECONDS = 120
+
+
+def hour(moment):
+    return (moment - MIDNIGHT).total_seconds() / 3600
+
+
+@dataclass
+class Answer:
+    revision: rerail.Revision
+    following: rerail.Plan
+
+    @property
+    def figures(self):
+        return self.revision.figures
+
+    @property
+    def period(self):
+        return hour(self.revision.period.start), hour(self.revision.period.end)
+
+    @property
+    def uncovered(self):
+        return {row.trip: row.reason for row in self.revision.uncovered}
+
+    def roster(self, unit):
+        """Trips by id, empty runs as "A>B", and maintenance by type."""
+        names = {"trip": lambda a: a.trip, "empty_run": lambda a: f"{a.origin}>{a.destination}"}
+        return [names.get(a.kind, lambda a: a.type)(a) for a in self.following.rosters.get(unit, [])]
+
+    def only(self, unit, kind):
+        (activity,) = (activity for activity in self.following.rosters[unit] if activity.kind == kind)
+        return activity
+
+
+def answer(plan, *events, time_limit=AMPLE_SECONDS, seed=0):
+    revision = rerail.reschedule(plan, events, rerail.Options(time_limit=time_limit, seed=seed))
+    following = rerail.apply_revision(plan, events, revision)
+    judge = Judge(accept(plan, events))
+    span = Span(revision.period.start.timestamp(), revision.period.end.timestamp())
+    verdict = judge.verdict(following.rosters, span)
+
+    assert [violation.message for violation in verdict.violations] == []
+    assert span.start == judge.asked_span.start
+    assert span.end >= judge.asked_span.end
+    assert revision.figures.objective == pytest.approx(verdict.money.objective, abs=0.01)
+    assert revision.figures.bound is None or revision.figures.bound <= revision.figures.objective + 0.01
+    assert revision.figures.keep is None or revision.figures.objective <= revision.figures.keep.objective + 0.01
+    assert {row.trip for row in revision.uncovered if row.reason} == set(verdict.uncovered)
+    assert time_limit < AMPLE_SECONDS or not revision.degraded
+    return Answer(revision, following)

@@ -1,0 +1,70 @@
+"""The engine beside an exact model of the contract, on tiny random problems.
+
+To look at one of them: EXACT_SEEDS=17:18 pytest tests/engine/test_against_exact_model.py
+"""
+
+import os
+from functools import cache
+
+import pytest
+
+from rerail.model.base import Period
+from rerail.rules.admission import accept
+from rerail.rules.judge import Judge
+from rerail.rules.period import Span
+from tests.engine.answers import answer
+from tests.engine.exact.problems import tiny_problem
+from tests.engine.exact.solver import solve_exactly
+
+pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("EXACT_SEEDS", "0:60").split(":"))))
+
+
+class Case:
+    def __init__(self, seed):
+        self.plan, self.events = tiny_problem(seed)
+        self.situation = accept(self.plan, self.events)
+        self.judge = Judge(self.situation)
+        self.answer = answer(self.plan, *self.events)
+        self.period = self.answer.revision.period
+        self.optimum = solve_exactly(self.situation, self.period)
+
+    def __str__(self):
+        return f"exact {self.optimum.rosters}\nengine {self.answer.following.rosters}"
+
+
+case_of = cache(Case)
+
+
+def test_the_judge_accepts_the_exact_solution_at_its_objective(seed):
+    case = case_of(seed)
+    verdict = case.judge.verdict(case.optimum.rosters, Span(case.period.start.timestamp(), case.period.end.timestamp()))
+    assert verdict.violations == verdict.conflicts == []
+    assert verdict.money.objective == pytest.approx(case.optimum.objective, abs=0.01)
+    assert verdict.deviations["assignments"] == case.optimum.assignments
+
+
+def test_the_bound_is_never_above_the_optimum(seed):
+    case = case_of(seed)
+    bound = case.answer.figures.bound
+    assert bound is None or bound <= case.optimum.objective + 0.01
+
+
+def test_the_engine_finds_the_optimum_and_changes_the_fewest_assignments(seed):
+    case = case_of(seed)
+    assert case.answer.figures.objective == pytest.approx(case.optimum.objective, abs=0.01), str(case)
+    assert case.answer.figures.deviations["assignments"] == case.optimum.assignments, str(case)
+
+
+def test_the_period_is_widened_only_where_no_rosters_fit_it(seed):
+    case = case_of(seed)
+    asked = Period(start=case.period.start, end=case.judge.world.time(case.judge.asked_span.end))
+    fits = case.optimum if asked == case.period else solve_exactly(case.situation, asked)
+    assert (case.period.end > asked.end) == (fits is None)
+
+
+def test_an_optimal_revision_stays_as_it_is(seed):
+    case = case_of(seed)
+    free_of_limits = case.plan.policy.model_copy(update={"deviation_limit": {}})
+    first = answer(case.plan.model_copy(update={"policy": free_of_limits}), *case.events)
+    same_news = case.events[0].model_copy(update={"id": "again"})
+    assert answer(first.following, same_news).revision.rosters == {}

@@ -1,0 +1,246 @@
+"""Cases with a right answer that can be worked out by hand.
+
+A trip earns 1,000. Moving costs a base 200 and an extra 100, so a trip's profit is 800.
+"""
+
+from datetime import timedelta
+
+import pytest
+
+import rerail
+from tests.engine.answers import answer, hour
+from tests.engine.shuttle import BACK, OUT, added, cancelled, changed, fails, shuttle
+from tests.support.plans import (
+    at,
+    base_type,
+    car,
+    change,
+    demand,
+    empty_run,
+    last_done,
+    maintained,
+    plan,
+    ride,
+    spell,
+    trip,
+    unit,
+    visit,
+)
+
+
+def test_a_unit_that_fails_just_before_departure_is_replaced():
+    result = answer(shuttle(unit("U2")), change(7.5, fails("U1", 7.5)))
+    assert result.period == (7.5, 31.5)
+    assert (result.roster("U1"), result.roster("U2")) == ([], ["out", "back"])
+    assert result.figures.profit == 1600
+
+
+def test_the_extras_of_a_failed_unit_stay_behind_when_no_time_is_left_to_shunt():
+    busy = [trip("out", "A", "B", 8, demand={"second": 150}), trip("back", "B", "A", 10, demand={"second": 150})]
+    rosters = {"U1": ["out", "back"], "X1": ["out", "back"]}
+    before = shuttle(unit("U2"), car("X1", coupled_to="U1"), trips=busy, rosters=rosters)
+
+    in_time = answer(before, change(7.25, fails("U1", 7.25)))
+    assert in_time.roster("X1") == ["out", "back"]
+    assert in_time.figures.profit == 3000 - 600 - 2 * 50
+
+    too_late = answer(before, change(7.75, fails("U1", 7.75)))
+    assert (too_late.roster("U2"), too_late.roster("X1")) == (["out", "back"], [])
+
+
+def test_a_late_train_loses_its_next_frozen_departure_to_another_unit():
+    before = shuttle(unit("U2", "B"), trips=[OUT, trip("back", "B", "A", 9.5)])
+    result = answer(before, change(8.75, changed("out", arrival=at(9.25))))
+    assert result.period[0] == 8.75
+    assert (result.roster("U1"), result.roster("U2")) == (["out"], ["back"])
+    assert result.revision.conflicts == []
+
+
+def test_a_late_train_loses_its_next_frozen_departure_with_no_other_unit():
+    before = shuttle(
+        trips=[OUT, trip("back", "B", "A", 9.5), trip("later", "A", "B", 14)], rosters={"U1": ["out", "back", "later"]}
+    )
+    result = answer(before, change(8.75, changed("out", arrival=at(9.25))))
+    assert result.roster("U1") == ["out", "B>A", "later"]
+    assert list(result.uncovered) == ["back"]
+    assert result.figures.objective == 500_000 - 1400
+
+
+def test_a_cancellation_inside_the_freeze_is_bridged_after_it():
+    result = answer(shuttle(), change(7.5, cancelled("out")))
+    assert result.period[0] == 8.5
+    assert result.roster("U1") == ["A>B", "back"]
+    assert hour(result.only("U1", "empty_run").departure) == 8.5
+    assert result.figures.profit == 600
+
+
+def test_a_cancellation_that_strands_a_frozen_departure_opens_the_freeze():
+    before = shuttle(unit("U2", "B"), trips=[OUT, trip("back", "B", "A", 9.5)], policy={"freeze_minutes": 120})
+    result = answer(before, change(7.75, cancelled("out")))
+    assert result.period[0] == 7.75
+    assert (result.roster("U1"), result.roster("U2")) == ([], ["back"])
+
+
+def test_a_cancellation_days_past_the_horizon_widens_the_period():
+    later = [
+        trip("out3", "A", "B", 56),
+        trip("back3", "B", "A", 58),
+        trip("out4", "A", "B", 80),
+        trip("back4", "B", "A", 84),
+    ]
+    trips = [OUT, BACK, *later]
+    result = answer(shuttle(trips=trips, rosters={"U1": [row["id"] for row in trips]}), change(6, cancelled("out4")))
+    assert 59.5 < result.period[1] <= 86
+    assert result.roster("U1") == ["out", "back", "out3", "back3", "A>B", "back4"]
+
+
+def test_a_cancellation_past_the_horizon_that_can_be_mended_within_it_widens_nothing():
+    trips = [OUT, BACK, trip("out4", "A", "B", 80), trip("back4", "B", "A", 84)]
+    result = answer(shuttle(trips=trips, rosters={"U1": [row["id"] for row in trips]}), change(6, cancelled("out4")))
+    assert result.period == (7, 30)
+    assert result.roster("U1") == ["out", "back", "A>B", "back4"]
+
+
+def test_an_extra_stays_on_at_a_short_turn_without_shunting():
+    before = shuttle(car("X1", coupled_to="U1"), rosters={"U1": ["out", "back"], "X1": ["out"]})
+    result = answer(before, change(8.5, changed("out", destination="C"), changed("back", origin="C")))
+    assert result.roster("U1") == result.roster("X1") == ["out", "back"]
+    assert result.figures.profit == 2000 - 600
+    assert result.revision.conflicts == []
+
+
+def test_a_visit_moves_when_its_workshop_closes():
+    trips = [OUT, BACK, trip("next", "A", "B", 26)]
+    before = shuttle(
+        **maintained(max_hours=24),
+        units=[unit("U1", last_maintenance=last_done())],
+        trips=trips,
+        rosters={"U1": ["out", "back", visit(14), "next"]},
+    )
+    result = answer(before, change(7, {"kind": "workshop_closed", "workshop": "shop", **spell(7, 22)}))
+    assert result.roster("U1") == ["out", "back", "M", "next"]
+    assert 22 <= hour(result.only("U1", "maintenance").start) <= 24
+    assert result.figures.profit == 2400 - 300
+
+
+@pytest.mark.parametrize(("closed", "way"), [((5, 9.5), ["A>B"]), ((5, 20), ["A>C", "C>B"])])
+def test_an_empty_run_waits_or_goes_round_when_its_link_closes(closed, way):
+    before = shuttle(trips=[trip("back", "B", "A", 12)], rosters={"U1": [empty_run("A", "B", 8), "back"]})
+    result = answer(before, change(5, {"kind": "link_closed", "origin": "A", "destination": "B", **spell(*closed)}))
+    assert result.roster("U1") == [*way, "back"]
+    assert result.figures.profit == 800 - 200 * len(way)
+
+
+def test_a_pin_that_cannot_be_kept_is_refused_with_the_cause():
+    pin = {"kind": "pin", "unit": "U1", "activity": ride("back")}
+    with pytest.raises(rerail.InputError, match=r"pin of .*back.* cannot be kept: U1 is unavailable"):
+        answer(shuttle(unit("U2")), change(5, fails("U1", 9.5)), change(5.5, pin))
+
+
+def test_a_pin_holds_a_unit_that_would_otherwise_be_swapped():
+    types = [base_type(), base_type("big", seats={"second": 200})]
+    before = shuttle(unit("U2", type="big"), unit_types=types)
+    crowd = demand(5, {"trip": "out", "demand": {"second": 200}})
+    assert answer(before, crowd).roster("U2") == ["out", "back"]
+
+    pinned = answer(before, change(4, {"kind": "pin", "unit": "U1", "activity": ride("out")}), crowd)
+    assert (pinned.roster("U1"), pinned.roster("U2")) == (["out", "back"], [])
+
+
+@pytest.mark.parametrize(("km", "roster"), [(100, ["out", "back"]), (101, ["M", "out", "back"])])
+def test_a_diversion_past_the_km_limit_brings_a_visit(km, roster):
+    before = shuttle(**maintained(max_km=300), units=[unit("U1", last_maintenance=last_done(km_since=100))])
+    assert answer(before, change(3, changed("out", km=km))).roster("U1") == roster
+
+
+def test_a_fleet_of_locomotives_alone():
+    hauls = [trip("out", "A", "B", 8, demand={}, fare={}), trip("back", "B", "A", 10, demand={}, fare={})]
+    locomotives = [{"id": "set", "role": "base", "cost_per_km": 2}]
+    result = answer(shuttle(unit("U2", "C"), trips=hauls, unit_types=locomotives), change(4, fails("U1", 4)))
+    assert result.roster("U2") == ["C>A", "out", "back"]
+    assert (result.figures.revenue, result.figures.cost) == (0, 600)
+
+
+def test_a_unit_with_no_roster_takes_a_new_trip_and_nothing_else_changes():
+    result = answer(shuttle(unit("U2", "C"), unit("U3", "B")), change(4, added("special", "C", "A", 8.5)))
+    assert list(result.revision.rosters) == ["U2"]
+    assert result.roster("U2") == ["special"]
+
+
+def test_a_unit_found_at_another_station_is_brought_back():
+    result = answer(shuttle(), change(5, {"kind": "unit_located", "unit": "U1", "station": "C", "time": at(5)}))
+    assert result.roster("U1") == ["C>A", "out", "back"]
+    assert result.figures.profit == 1400
+
+
+def test_a_unit_found_too_far_away_is_replaced():
+    found = {"kind": "unit_located", "unit": "U1", "station": "C", "time": at(7.5)}
+    result = answer(shuttle(unit("U2")), change(7.5, found))
+    assert (result.roster("U1"), result.roster("U2")) == ([], ["out", "back"])
+
+
+def test_a_period_across_a_clock_change_counts_elapsed_time():
+    # On the night of 25 October the clocks go back, so the workshop's four hours last five.
+    night = 146 * 24
+    fields = maintained(shop={"open": [{"from": "00:00", "until": "04:00"}]}, minutes=300, max_hours=48)
+    before = plan(
+        **fields, units=[unit("U1", last_maintenance=last_done())], trips=[trip("sunday", "A", "B", night + 9)]
+    )
+    result = answer(before, demand(night - 4, {"trip": "sunday", "demand": {"second": 90}}))
+    period, stay = result.revision.period, result.only("U1", "maintenance")
+    assert (period.start.isoformat(), period.end.isoformat()) == (
+        "2026-10-24T21:00:00+02:00",
+        "2026-10-25T19:00:00+01:00",
+    )
+    assert (stay.start.isoformat(), stay.end.isoformat()) == ("2026-10-25T00:00:00+02:00", "2026-10-25T04:00:00+01:00")
+    assert stay.end - stay.start == timedelta(hours=5)
+    assert result.roster("U1") == ["M", "sunday"]
+
+
+def test_every_base_of_a_type_out_of_service():
+    trips = [OUT, BACK, trip("electric", "A", "C", 14, unit_types=["set"])]
+    before = shuttle(
+        unit("U2"),
+        unit("D1", type="diesel"),
+        unit_types=[base_type(), base_type("diesel", cost_per_km=3)],
+        trips=trips,
+        rosters={"U1": ["out", "back"], "U2": ["electric"]},
+    )
+    result = answer(before, change(5, fails("U1", 5), fails("U2", 5)))
+    assert [result.roster(name) for name in ("U1", "U2", "D1")] == [[], [], ["out", "back"]]
+    assert list(result.uncovered) == ["electric"]
+    assert result.figures.objective == 500_000 - 1400
+
+
+def test_every_base_of_a_type_out_of_service_with_tails_to_work():
+    trips = [OUT, BACK, trip("out2", "A", "B", 32), trip("back2", "B", "A", 34), trip("out3", "A", "B", 56)]
+    before = shuttle(
+        unit("D1", type="diesel"),
+        unit_types=[base_type(), base_type("diesel", cost_per_km=3)],
+        trips=trips,
+        rosters={"U1": [row["id"] for row in trips]},
+    )
+    result = answer(before, change(5, fails("U1", 5, until=40)))
+    assert 34 < result.period[1] <= 56
+    assert (result.roster("U1"), result.roster("D1")) == (["out3"], ["out", "back", "out2", "back2"])
+
+
+class TestReasons:
+    def test_no_unit_can_reach_the_station_in_time(self):
+        result = answer(shuttle(), change(6.5, added("special", "C", "A", 7)))
+        assert list(result.uncovered) == ["special"]
+        assert "reach" in result.uncovered["special"]
+
+    def test_those_that_can_are_due_for_maintenance(self):
+        fields = maintained(shop={"open": [{"from": "20:00", "until": "23:00"}]}, max_km=300)
+        worn = unit("U2", "C", last_maintenance=last_done(km_since=250))
+        before = shuttle(**fields, units=[unit("U1", last_maintenance=last_done()), worn])
+        result = answer(before, change(6.5, added("special", "C", "A", 7)))
+        assert list(result.uncovered) == ["special"]
+        assert "maintenance" in result.uncovered["special"]
+
+    def test_covering_it_would_uncover_other_trips(self):
+        result = answer(shuttle(), change(5, added("special", "A", "C", 8.25)))
+        assert list(result.uncovered) == ["special"]
+        assert "uncover" in result.uncovered["special"]
+        assert "out" in result.uncovered["special"].replace(",", " ").split()
