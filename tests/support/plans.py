@@ -10,6 +10,9 @@ import json
 from datetime import datetime, timedelta, timezone
 from itertools import count, permutations
 
+from pydantic import TypeAdapter
+
+from rerail.model import Rosters
 from rerail.model.parsing import parse_event, parse_plan
 
 MIDNIGHT = datetime(2026, 6, 1, tzinfo=timezone(timedelta(hours=2)))
@@ -28,7 +31,7 @@ def spell(start, until):
     return {"from": at(start), "until": at(until)}
 
 
-def station(name, **fields):
+def station(name, /, **fields):
     shunting = {} if name == "C" else {"shunt_minutes": 20, "shunt_cost": 50}
     return {"id": name, "turn_minutes": 30, **shunting, **fields}
 
@@ -80,6 +83,11 @@ def maintained(shop=None, **limits):
 
 def last_done(hour=0, **fields):
     return {"M": {"at": at(hour), **fields}}
+
+
+def rosters(**by_unit):
+    """Rosters as records, as in `rosters(U1=["out", visit(22)])`."""
+    return TypeAdapter(Rosters).validate_python(plan_json(rosters=by_unit)["rosters"])
 
 
 def plan_json(*, rosters=None, **fields):

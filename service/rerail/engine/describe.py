@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
+from rerail.engine.instructions import instructions
 from rerail.model.activities import Activity, EmptyRun, Maintenance, Rosters
 from rerail.model.base import Period
 from rerail.model.plan import Plan, Trip
@@ -60,6 +61,7 @@ def describe(
         ],
         figures=_figures(judge, verdict, span, bound),
         solve=solve,
+        instructions=instructions(judge, rosters, span),
         shortages=list(_shortages(world, verdict, span, carriage_costs)),
         notices=situation.notices,
         degraded=degraded,

@@ -13,6 +13,7 @@ from rerail.model import limits
 from rerail.model.errors import quote
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?[0-5]\d)?)?", re.ASCII)
+NEWER_VERSION = "is newer than this Rerail, which reads version 1; upgrade Rerail"
 _TIME_EXAMPLE = "2026-04-15T09:00:00+02:00"
 
 
@@ -44,7 +45,7 @@ def _read_version(value: object) -> object:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError("must be the number 1")
     if value > 1:
-        raise ValueError("is newer than this Rerail, which reads version 1; upgrade Rerail")
+        raise ValueError(NEWER_VERSION)
     return value
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from rerail.model.base import NEWER_VERSION
 from rerail.model.errors import nearest, quote, unknown
 from rerail.model.references import FieldError, Place, spell
 
@@ -26,6 +27,9 @@ _EXPECTED = {
 
 def diagnose(error: ValidationError, document: object, schema: dict[str, Any]) -> str:
     """One line for each of the first few faults. `schema` is the document's JSON Schema, for suggestions."""
+    version = _child(document, "schema_version")
+    if isinstance(version, int) and version > 1:  # its type of event may be newer too, and then no field is checked
+        return f"schema_version: {NEWER_VERSION}"
     details = error.errors(include_url=False)
     # Another version may differ in any way, so its other faults would only mislead.
     details = [detail for detail in details if detail["loc"][-1:] == ("schema_version",)][:1] or details
@@ -82,9 +86,11 @@ def _without_tags(location: Place, value: object) -> Place:
 
 
 def _fields_at(location: Place, schema: dict[str, Any]) -> list[str]:
+    definitions: dict[str, dict[str, Any]] = schema.get("$defs", {})
+
     def resolved(node: dict[str, Any]) -> dict[str, Any]:
         node = node.get("anyOf", [node])[0]
-        return schema["$defs"][node["$ref"].rpartition("/")[2]] if "$ref" in node else node
+        return definitions[node["$ref"].rpartition("/")[2]] if "$ref" in node else node
 
     node = resolved(schema)
     for part in location:
@@ -127,8 +133,6 @@ def _cause(detail: ErrorDetails, place: Place) -> tuple[Place, str]:
             return place, f"must {least}, but is {_shown(value)}"
         case "less_than_equal":
             return place, f"{_shown(value)} is past the limit of {context['le']:,.0f}"
-        case "too_long":
-            return place, f"has more rows than the limit of {context['max_length']:,}"
         case "string_too_long":
             return place, f"is longer than the limit of {context['max_length']:,} characters"
         case "string_too_short":

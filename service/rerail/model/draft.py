@@ -41,7 +41,8 @@ class Draft:
 
     def lift_impossible_pins(self, now: datetime) -> list[str]:
         """Returns a remark for each pin that has lapsed."""
-        fleet, remarks = self._fleet, []
+        fleet = self._fleet
+        remarks: list[str] = []
         for unit in [unit for unit in fleet.units.values() if unit.pins]:
             lapses = list(pinning.lapses(fleet, unit.id, now))
             lapsed = [lapse.activity for lapse in lapses]
@@ -55,7 +56,7 @@ class Draft:
         rosters = {unit: list(filter(fleet.is_running, roster)) for unit, roster in fleet.rosters.items()}
         return self.before.model_copy(
             update={
-                "trips": list(fleet.trips.values()),
+                "trips": self.timetable.in_order(),
                 "units": list(fleet.units.values()),
                 "workshops": list(fleet.workshops.values()),
                 "empty_links": list(fleet.links.values()),
@@ -84,7 +85,7 @@ class Draft:
 
     def _change(self, event: TimetableChange, now: datetime) -> list[str | None]:
         remarks = []
-        for index, change in enumerate(event.changes):
+        for index, change in sorted(enumerate(event.changes), key=lambda row: _needs_its_base_located(row[1])):
             with _refusing(event, "changes", index):
                 remarks.append(self._apply_change(change, event.time, now))
         # Only now, since the event's other changes may be what makes a pin possible, or impossible.
@@ -97,7 +98,7 @@ class Draft:
     def _apply_change(self, change: Change, time: datetime, now: datetime) -> str | None:
         match change.kind:
             case "trip_cancelled":
-                return self.timetable.cancel(change.trip, time)
+                return self.timetable.cancel(change.trip, time, now)
             case "trip_added":
                 return self.timetable.add(change.trip, time, now)
             case "trip_changed":
@@ -117,6 +118,10 @@ class Draft:
             case "link_closed":
                 self._fleet.close_link(change)
         return None
+
+
+def _needs_its_base_located(change: Change) -> bool:
+    return change.kind == "unit_located" and change.coupled_to is not None
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The units, their rosters and the network as events change them."""
 
 from collections.abc import Iterable, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from rerail.model.activities import Activity, EmptyRun, TripActivity
@@ -11,6 +11,8 @@ from rerail.model.events import LinkClosed, UnitAvailable, UnitUnavailable, Work
 from rerail.model.journal import Journal
 from rerail.model.plan import Plan, Trip
 from rerail.model.references import FieldError, Names, require
+
+_LIFTED_AHEAD = timedelta(hours=24)
 
 
 class Leg(NamedTuple):
@@ -74,8 +76,9 @@ class Fleet:
         self.require_unit(change.unit)
         spells = self.units[change.unit].unavailable
         ended = [spell for spell in spells if spell.start <= change.start < spell.until]
-        # A unit that is back before its spell has begun: the next spell is the one meant.
-        ended = ended or sorted((s for s in spells if s.start > change.start), key=lambda spell: spell.start)[:1]
+        # The unit may be back before its spell has begun. A spell further ahead is another matter, such as an overhaul.
+        soon = [spell for spell in spells if change.start < spell.start <= change.start + _LIFTED_AHEAD]
+        ended = ended or sorted(soon, key=lambda spell: spell.start)[:1]
         if not ended:
             return f"{change.unit} was available already"
         shortened = [Spell(start=spell.start, until=change.start) for spell in ended if spell.start < change.start]

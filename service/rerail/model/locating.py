@@ -5,13 +5,26 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
+from typing import NamedTuple
 
-from rerail.model.activities import label
+from rerail.model.activities import TripActivity, label
 from rerail.model.errors import quote
 from rerail.model.events import UnitLocated
 from rerail.model.fleet import Fleet, Leg
 from rerail.model.plan import Position
 from rerail.model.references import FieldError
+
+
+class _Moment(NamedTuple):
+    """A unit at one time, by its roster."""
+
+    unit: str
+    time: datetime
+    position: Position
+    """Its start, or the latest report by then."""
+    came_by: Leg | None
+    """The last movement that it has begun since."""
+    leaves_by: Leg | None
 
 
 def locate(fleet: Fleet, change: UnitLocated, now: datetime) -> str | None:
@@ -25,11 +38,9 @@ def locate(fleet: Fleet, change: UnitLocated, now: datetime) -> str | None:
     if unit.located and report.time < unit.located[-1].time:
         return f"{unit.id} has been located since, so this report has no effect"
     if report.coupled_to and _station_of(fleet, report.coupled_to, report.time) != report.station:
-        cause = f"{quote(report.coupled_to)} does not stand at {quote(report.station)} then; locate the base first"
+        cause = f"{quote(report.coupled_to)} does not stand at {quote(report.station)} then; locate the base too"
         raise FieldError(("coupled_to",), cause)
-    if _station_of(fleet, unit.id, report.time) == report.station and (
-        unit.id in fleet.names.bases or _host_of(fleet, unit.id, report.time) == report.coupled_to
-    ):
+    if _confirms_roster(fleet, unit.id, report):
         return f"{unit.id} is where its roster has it"
 
     impossible = _impossible(fleet, unit.id, report, now)
@@ -40,26 +51,38 @@ def locate(fleet: Fleet, change: UnitLocated, now: datetime) -> str | None:
     return f"{unit.id} cannot have done {names}" if impossible else None
 
 
+def _confirms_roster(fleet: Fleet, unit_id: str, report: Position) -> bool:
+    if _station_of(fleet, unit_id, report.time) != report.station:
+        return False
+    if unit_id in fleet.names.bases:
+        return True
+    moment = _moment(fleet, unit_id, report.time)
+    if report.coupled_to:
+        return _stays_with(moment, _moment(fleet, report.coupled_to, report.time))
+    return not any(_stays_with(moment, _moment(fleet, base, report.time)) for base in fleet.names.bases)
+
+
 def _take_extras_along(fleet: Fleet, base: str, report: Position, impossible: list[Leg], now: datetime) -> None:
-    undone = [leg.identity for leg in impossible if leg.moves]
+    """Without its base a movement has not run, so it is dropped for the extras too."""
+    undone = [leg.identity for leg in impossible if leg.moves and not _has_another_base(fleet, base, leg)]
     along = report.model_copy(update={"coupled_to": base})
-    extras = [unit for unit in fleet.units if unit not in fleet.names.bases]
-    hosts = {extra: _host_of(fleet, extra, report.time) for extra in extras}
-    for extra in extras:
-        legs, unit = fleet.legs(extra), fleet.units[extra]
-        shared = [leg for leg in legs if leg.identity in undone]
-        latest = [leg for leg in legs if leg.moves and leg.start < report.time][-1:]
-        was_aboard = hosts[extra] == base or any(leg in shared for leg in latest)
-        known_since = unit.located[-1] if unit.located else None
-        is_located_itself = (
-            known_since
-            and known_since.coupled_to != base
-            and (known_since.time >= report.time or all(known_since.time > leg.start for leg in latest))
-        )
-        if was_aboard and not is_located_itself and unit.start.time <= report.time:
-            _record(fleet, extra, along, shared + _impossible(fleet, extra, along, now))
-        elif shared:
-            _drop(fleet, extra, shared)
+    base_moment = _moment(fleet, base, report.time)
+    for extra in [unit for unit in fleet.units.values() if unit.id not in fleet.names.bases]:
+        moment = _moment(fleet, extra.id, report.time)
+        shared = [leg for leg in fleet.legs(extra.id) if leg.identity in undone] if undone else []
+        was_aboard = moment.came_by in shared or _stays_with(moment, base_moment)
+        is_located_since = bool(extra.located) and extra.located[-1].time > report.time
+        if was_aboard and not is_located_since and extra.start.time <= report.time:
+            _record(fleet, extra.id, along, shared + _impossible(fleet, extra.id, along, now))
+        else:
+            _drop(fleet, extra.id, shared)
+
+
+def _has_another_base(fleet: Fleet, base: str, leg: Leg) -> bool:
+    if leg.activity.kind != "trip" or fleet.trips[leg.activity.trip].max_bases == 1:
+        return False
+    in_service = TripActivity(trip=leg.activity.trip)
+    return any(in_service in fleet.rosters.get(other, ()) for other in fleet.names.bases - {base})
 
 
 def _record(fleet: Fleet, unit_id: str, report: Position, impossible: list[Leg]) -> None:
@@ -73,39 +96,32 @@ def _drop(fleet: Fleet, unit_id: str, legs: Iterable[Leg]) -> None:
         fleet.journal.put(fleet.rosters, unit_id, [a for a in fleet.rosters[unit_id] if a not in dropped])
 
 
-def _last_known(fleet: Fleet, unit_id: str, time: datetime) -> tuple[Position, list[Leg]]:
-    """The unit's start or latest report by then, and the movements that it began between that and then."""
+def _moment(fleet: Fleet, unit_id: str, time: datetime) -> _Moment:
     unit = fleet.units[unit_id]
-    position = [unit.start, *(report for report in unit.located if report.time <= time)][-1]
-    return position, [leg for leg in fleet.legs(unit_id) if leg.moves and position.time <= leg.start < time]
+    reports = [report for report in unit.located if report.time <= time]
+    movements = [leg for leg in fleet.legs(unit_id) if leg.moves and (not reports or leg.start >= reports[-1].time)]
+    came_by = next((leg for leg in reversed(movements) if leg.start < time), None)
+    leaves_by = next((leg for leg in movements if leg.start >= time), None)
+    return _Moment(unit_id, time, [unit.start, *reports][-1], came_by, leaves_by)
 
 
 def _station_of(fleet: Fleet, unit_id: str, time: datetime) -> str | None:
-    """Where its roster has the unit standing; None while it moves."""
-    position, movements = _last_known(fleet, unit_id, time)
-    if not movements:
+    """Where its roster has the unit standing. In the second half of a movement it may have arrived early."""
+    _, _, position, came_by, _ = _moment(fleet, unit_id, time)
+    if came_by is None:
         return position.station
-    return movements[-1].destination if movements[-1].end <= time else None
+    return came_by.destination if time - came_by.start >= came_by.end - time else None
 
 
-def _host_of(fleet: Fleet, extra: str, time: datetime) -> str | None:
-    """The base that the extra came with and is to leave with."""
-
-    def next_movement(unit_id: str) -> object:
-        return next((leg.identity for leg in fleet.legs(unit_id) if leg.moves and leg.start >= time), None)
-
-    position, movements = _last_known(fleet, extra, time)
-    if movements:
-        last = movements[-1]
-        bases = [b for b in sorted(fleet.names.bases) if last.activity in fleet.rosters.get(b, ())]
-        since = last.end
+def _stays_with(extra: _Moment, base: _Moment) -> bool:
+    """Whether the extra came with the base, and is not due to be uncoupled from it."""
+    if extra.came_by:
+        came_together = base.came_by is not None and base.came_by.identity == extra.came_by.identity
     else:
-        bases, since = [position.coupled_to] if position.coupled_to else [], position.time
-    for base in bases:
-        has_left = any(leg.moves and since <= leg.start < time for leg in fleet.legs(base))
-        if not has_left and next_movement(base) == next_movement(extra):
-            return base
-    return None
+        has_left = base.came_by is not None and base.came_by.start >= extra.position.time
+        came_together = extra.position.coupled_to == base.unit and not has_left
+    mine, its = (moment.leaves_by and moment.leaves_by.identity for moment in (extra, base))
+    return came_together and (mine == its or (extra.came_by is None and extra.position.time == extra.time))
 
 
 def _impossible(fleet: Fleet, unit_id: str, report: Position, now: datetime) -> list[Leg]:

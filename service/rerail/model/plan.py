@@ -1,11 +1,12 @@
 """The plan: network, fleet, timetable, rosters and policy."""
 
 import re
+from contextlib import suppress
 from datetime import time
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, FailFast, Field, WithJsonSchema, model_validator
 
 from rerail.model import limits
 from rerail.model.activities import Activity, Rosters
@@ -43,11 +44,22 @@ def _read_time_of_day(value: object) -> time:
 
 
 def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(unknown("IANA time zone", name, sorted(available_timezones()))) from None
-    return name
+    # The name becomes a path, and a system's folder of zones also holds files such as `localtime`.
+    if re.fullmatch(r"[A-Z][\w+-]*(/[A-Z][\w+-]*)*", name, re.ASCII):
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(name).key
+    raise ValueError(unknown("IANA time zone", name, sorted(available_timezones())))
+
+
+def _at_most(limit: int) -> BeforeValidator:
+    """Counts rows before any is read, so that too many are refused at once."""
+
+    def check(rows: object) -> object:
+        if isinstance(rows, list) and len(rows) > limit:
+            raise ValueError(f"has {len(rows):,} rows, which is past the limit of {limit:,}")
+        return rows
+
+    return BeforeValidator(check)
 
 
 def _currency_code(code: str) -> str:
@@ -215,8 +227,8 @@ class Plan(Document):
     unit_types: list[UnitType] = Field(fail_fast=True)
     maintenance_types: list[MaintenanceType] = Field(default_factory=list, fail_fast=True)
     workshops: list[Workshop] = Field(default_factory=list, fail_fast=True)
-    units: list[Unit] = Field(default_factory=list, fail_fast=True, max_length=limits.MAX_UNITS)
-    trips: list[Trip] = Field(fail_fast=True, max_length=limits.MAX_TRIPS)
+    units: Annotated[list[Unit], FailFast(), _at_most(limits.MAX_UNITS)] = Field(default_factory=list)
+    trips: Annotated[list[Trip], FailFast(), _at_most(limits.MAX_TRIPS)]
     rosters: Rosters = Field(default_factory=dict, description="By unit, its activities in order.")
     policy: Policy = Field(default_factory=Policy)
     gtfs: GtfsSchedule | None = optional("Stop patterns of an imported feed, for matching live updates to trips.")

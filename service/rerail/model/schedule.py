@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from rerail.model.base import Amount, Count, Id, Record
 
@@ -34,9 +34,9 @@ class ScheduledTrip(Record):
 class GtfsSchedule(Record):
     """`stops` gives the station of each stop id that is not itself a station's id."""
 
-    stops: dict[str, Id] = {}
-    patterns: list[StopPattern] = []
-    trips: dict[str, ScheduledTrip] = {}
+    stops: dict[str, Id] = Field(default_factory=dict)
+    patterns: list[StopPattern] = Field(default_factory=list)
+    trips: dict[str, ScheduledTrip] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _patterns_exist(self) -> Self:

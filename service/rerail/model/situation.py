@@ -93,7 +93,10 @@ def without(events: Sequence[Event], refusals: Iterable[Refusal]) -> list[Event]
 
 def apply_revision(plan: Plan | None, events: Iterable[Event], revision: Revision) -> Plan:
     """The plan that follows from these events and the revision that answers them."""
-    situation = apply_events(plan, events, not_before=revision.time)
+    events = list(events)
+    situation = apply_events(plan, events)
+    if revision.time > situation.now:  # it was made by the wall clock
+        situation = apply_events(plan, events, not_before=revision.time)
     if revision.fleet_id != situation.plan.fleet_id:
         raise InputError(f"the revision is for fleet {quote(revision.fleet_id)}, not {quote(situation.plan.fleet_id)}")
     if revision.revision != situation.plan.revision + 1:
@@ -138,7 +141,7 @@ class _Batch:
         self._revision = plan.revision if plan else 0
         self._ledger = (plan and plan.ledger) or Ledger()
         self._draft = Draft(plan) if plan else None
-        self._now = max(filter(None, [plan and plan.now, not_before]), default=None)
+        self._now = max(filter(None, [plan.now if plan else None, not_before]), default=None)
         self._planned_at = self._ledger.planned_at
         self._is_new_plan = False
         self._policy: dict[str, Any] = {}

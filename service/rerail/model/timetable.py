@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import count
 from typing import Any
 
@@ -28,6 +28,7 @@ class Timetable:
         ledger = plan.ledger or Ledger()
         self.trips = {trip.id: trip for trip in plan.trips}
         self.added: dict[str, bool] = {}
+        self._order = list(self.trips)
         self._names = names
         self._journal = journal
         self._times = dict(ledger.field_times)
@@ -38,7 +39,7 @@ class Timetable:
         for serial, entry in self._held.items():
             self._held_for[entry.trip].append(serial)
 
-    def cancel(self, trip_id: str, time: datetime) -> str | None:
+    def cancel(self, trip_id: str, time: datetime, now: datetime) -> str | None:
         at = time.timestamp()
         if trip_id in self._cancelled:
             self._journal.put(self._cancelled, trip_id, max(at, self._cancelled[trip_id]))
@@ -46,6 +47,7 @@ class Timetable:
         self._require(trip_id)
         if at < self._times.get(trip_id, {}).get(_ADDED, _NEVER):
             return f"trip {trip_id} is not cancelled, as a later event added it"
+        self._hold_newer_demand(self.trips[trip_id], at, now)
         self._journal.put(self._cancelled, trip_id, at)
         self._journal.remove(self.trips, trip_id)
         self._journal.remove(self._times, trip_id)
@@ -87,10 +89,7 @@ class Timetable:
             self._names.check_classes(getattr(entry, field), (field,))
         if entry.trip in self.trips:
             return _overruled(entry.trip, self._set_classes(entry, time.timestamp()))
-        serial = next(self._serials)
-        held = HeldDemand(trip=entry.trip, demand=entry.demand, fare=entry.fare, sold=entry.sold, time=time, since=now)
-        self._journal.put(self._held, serial, held)
-        self._held_for[entry.trip].append(serial)  # needs no undoing: a serial that is not held is passed over
+        self._hold(HeldDemand(**dict(entry), time=time, since=now))
         state = "cancelled" if entry.trip in self._cancelled else "unknown"
         return f"trip {entry.trip} is {state}; its demand is kept for {HELD_HOURS} hours in case it is added"
 
@@ -99,6 +98,23 @@ class Timetable:
         held = [self._held[serial] for serial in sorted(self._held) if not _has_expired(self._held[serial], now)]
         cancelled = sorted(self._cancelled.items(), key=lambda row: row[1])[-REMEMBERED_CANCELLATIONS:]
         return {"field_times": self._times, "cancelled": dict(cancelled), "held": held[-HELD_ENTRIES:]}
+
+    def in_order(self) -> list[Trip]:
+        """The plan's trips in its own order, even if one was cancelled and came back; then those added."""
+        return [self.trips[trip] for trip in dict.fromkeys([*self._order, *self.added]) if trip in self.trips]
+
+    def _hold(self, entry: HeldDemand) -> None:
+        serial = next(self._serials)
+        self._journal.put(self._held, serial, entry)
+        self._held_for[entry.trip].append(serial)  # needs no undoing: a serial that is not held is passed over
+
+    def _hold_newer_demand(self, trip: Trip, at: float, now: datetime) -> None:
+        """Demand that overtook this cancellation would have been held, had it arrived in order."""
+        for key, set_at in self._times.get(trip.id, {}).items():
+            field, _, name = key.partition(".")
+            if set_at > at and field in _BY_CLASS and name in getattr(trip, field):
+                figures: dict[str, Any] = {field: {name: getattr(trip, field)[name]}}
+                self._hold(HeldDemand(trip=trip.id, time=datetime.fromtimestamp(set_at, UTC), since=now, **figures))
 
     def _require(self, trip_id: str) -> None:
         if trip_id not in self.trips:

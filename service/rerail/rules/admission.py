@@ -47,7 +47,7 @@ def _pins_on_broken_activities(admission: Admission) -> list[Refusal]:
     faults = {
         (fault.unit, judge.world.step(fault.activity).key): fault
         for fault in judge.faults
-        if fault.activity and fault.at >= judge.now and fault.rule in _BEYOND_MENDING
+        if fault.activity and fault.at >= judge.now and fault.rule in _OWN_FAULTS
     }
     refusals: dict[str, Refusal] = {}
     for event, index, change in pins:
@@ -59,8 +59,8 @@ def _pins_on_broken_activities(admission: Admission) -> list[Refusal]:
     return list(refusals.values())
 
 
-# A revision mends the other rules by moving extras, or by another way to the activity.
-_BEYOND_MENDING = frozenset(
+# Faults of the activity itself. A revision mends the others by moving other units, or by another way there.
+_OWN_FAULTS = frozenset(
     {
         "location",
         "empty_link",

@@ -1,9 +1,11 @@
 """The one judge of rosters: the rules that they break, and their figures."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cached_property
 
 from rerail.model.base import Deviation
+from rerail.model.limits import LAST_YEAR
 from rerail.model.plan import Plan
 from rerail.model.revision import Money
 from rerail.model.situation import Situation, unchanged
@@ -19,6 +21,8 @@ from rerail.rules.violation import Violation
 from rerail.rules.world import RosterMap, World
 
 __all__ = ["Judge", "Verdict", "Violation", "check"]
+
+_LAST_MOMENT = datetime(LAST_YEAR, 12, 31, tzinfo=UTC).timestamp()
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,8 @@ class Judge:
         pressing = [fault.at for fault in self.faults]
         pressing += [self.world.trips[trip].departure.timestamp() for trip in self.situation.added]
         start = self.now if any(map(freeze.holds, pressing)) else freeze.end
-        return Span(start, max(start, self.now + 3600 * self.policy.horizon_hours))
+        end = max(start, self.now + 3600 * self.policy.horizon_hours)
+        return Span(min(start, _LAST_MOMENT), min(end, _LAST_MOMENT))
 
     def layout(self, rosters: RosterMap) -> Layout:
         return self._layouts.of(rosters)
