@@ -1,0 +1,1 @@
+"""The service: fleets whose events and revisions are on Kafka."""

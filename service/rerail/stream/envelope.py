@@ -1,0 +1,78 @@
+"""An event on its way from the intake to a worker, and the rejection of one."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Literal
+
+from pydantic import BaseModel
+
+from rerail.model.messages import RejectedMessage, Source
+from rerail.model.parsing import dump
+from rerail.stream.limits import QUOTED_BYTES, REASON_CHARACTERS
+from rerail.stream.logs import log
+from rerail.stream.state import expand
+from rerail.stream.topics import Outgoing, Topic
+
+HEADER = "rerail-envelope"
+EventType = Literal["plan", "timetable_change", "demand_update"]
+
+
+class Envelope(BaseModel):
+    """All that a worker has to know of an event without parsing it."""
+
+    fleet_id: str
+    event_id: str
+    type: EventType
+    dry_run: bool
+    source: Source
+    sent_at: float
+    received_at: float
+    size: int
+    compressed: bool
+
+
+@dataclass(frozen=True)
+class Rejection:
+    source: Source
+    reason: str
+    message: bytes | None
+    fleet_id: str | None = None
+    event_id: str | None = None
+    type: EventType | None = None
+
+    def record(self) -> Outgoing:
+        rejected = RejectedMessage(
+            fleet_id=self.fleet_id,
+            event_id=self.event_id,
+            source=self.source,
+            reason=self._short_reason(),
+            rejected_at=datetime.now(UTC),
+            message=None if self.message is None else self.message[:QUOTED_BYTES].decode(errors="replace"),
+            truncated=len(self.message or b"") > QUOTED_BYTES,
+        )
+        return Outgoing(Topic.REJECTED, self.fleet_id, dump(rejected).encode())
+
+    def log(self) -> None:
+        log.warning(
+            "rejected", fleet=self.fleet_id, event_id=self.event_id, reason=self._short_reason(), **dict(self.source)
+        )
+
+    def _short_reason(self) -> str:
+        return self.reason[:REASON_CHARACTERS].encode(errors="replace").decode()
+
+
+@dataclass(frozen=True)
+class Pending:
+    """An event on the events topic that is not answered yet."""
+
+    offset: int
+    envelope: Envelope
+    value: bytes
+
+    def json(self) -> bytes:
+        return expand(self.value) if self.envelope.compressed else self.value
+
+    def rejection(self, reason: str) -> Rejection:
+        envelope = self.envelope
+        message = self.json()[: QUOTED_BYTES + 1]
+        return Rejection(envelope.source, reason, message, envelope.fleet_id, envelope.event_id, envelope.type)

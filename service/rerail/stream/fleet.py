@@ -1,0 +1,46 @@
+"""What the service does with a batch of one fleet's events. Nothing here knows of Kafka."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from rerail.engine.options import Options
+from rerail.engine.repair import keep_running
+from rerail.engine.reschedule import revise
+from rerail.model.events import Event
+from rerail.model.plan import Plan
+from rerail.model.revision import Revision
+from rerail.model.situation import Refusal, plan_after
+from rerail.rules.admission import admit
+
+__all__ = ["Answer", "answer"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    before: Plan | None
+    plan: Plan | None
+    """The plan that follows, which is the fleet's whole state."""
+    revision: Revision | None
+    """None when no event was accepted."""
+    events: list[Event]
+    duplicates: list[Event]
+    refused: list[Refusal]
+
+
+def answer(
+    plan: Plan | None,
+    events: Sequence[Event],
+    options: Options,
+    *,
+    degraded: bool = False,
+    not_before: datetime | None = None,
+) -> Answer:
+    """Answer all the events that can be accepted with one revision. A degraded one only repairs what is broken."""
+    admission = admit(plan, events, not_before=not_before)
+    situation = admission.situation
+    if situation is None or not admission.accepted:
+        return Answer(plan, plan, None, [], admission.duplicates, admission.refused)
+    revision = keep_running(situation) if degraded else revise(situation, options)
+    following = plan_after(situation, revision)
+    return Answer(plan, following, revision, admission.accepted, admission.duplicates, admission.refused)

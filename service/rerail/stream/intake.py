@@ -1,0 +1,103 @@
+"""From the input topics to one ordered log for each fleet.
+
+Clients hash keys differently, so the inputs' partitions say nothing about fleets. One intake reads all of them, which
+also lets it keep the order in which a plan and its events were sent on different topics.
+"""
+
+import asyncio
+import heapq
+from collections import deque
+from collections.abc import Iterable
+from itertools import groupby
+from typing import NoReturn
+
+from aiokafka import ConsumerRecord, TopicPartition
+
+from rerail.model.messages import Source
+from rerail.stream.context import Context
+from rerail.stream.envelope import HEADER, Pending, Rejection
+from rerail.stream.kafka.batches import UNREADABLE
+from rerail.stream.kafka.connection import StartAgain
+from rerail.stream.kafka.reader import Reader
+from rerail.stream.kafka.writer import Writer, partition_of
+from rerail.stream.limits import EVENT_BYTES, KAFKA_BATCH_BYTES, MIB
+from rerail.stream.screening import screen
+from rerail.stream.state import INTAKE_KEY, IntakeCheckpoint
+from rerail.stream.topics import INPUTS, Outgoing, Topic
+
+TRANSACTION_MESSAGES = 2000
+GROWTH_CHECK_SECONDS = 5
+
+
+class Intake:
+    name = "intake"
+
+    def __init__(self, context: Context) -> None:
+        self.is_restored = False
+        self._context = context
+
+    async def run(self) -> None:
+        context = self._context
+        async with Writer(context.connection, context.topics, self.name, group="intake").started() as writer:
+            checkpoint = context.checkpoint(IntakeCheckpoint, INTAKE_KEY, await context.read_state(0))
+            inputs = await self._inputs(writer)
+            starts = {place: checkpoint.positions.get(place.topic, {}).get(place.partition, 0) for place in inputs}
+            async with Reader(context.connection, starts).started() as reader, asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._watch_for_growth(writer, inputs))
+                with context.monitor.watching(reader):
+                    self.is_restored = True
+                    while True:
+                        messages = deque(_in_order_sent(await reader.take()))
+                        while messages:
+                            await self._pass_on(messages, writer, checkpoint)
+
+    async def _inputs(self, writer: Writer) -> list[TopicPartition]:
+        names = map(self._context.topics.name, INPUTS.values())
+        return [place for name in names for place in await writer.partitions(name)]
+
+    async def _watch_for_growth(self, writer: Writer, inputs: list[TopicPartition]) -> NoReturn:
+        while await self._inputs(writer) == inputs:
+            await asyncio.sleep(GROWTH_CHECK_SECONDS)
+        raise StartAgain("an input topic has gained partitions")
+
+    async def _pass_on(self, messages: deque[ConsumerRecord], writer: Writer, checkpoint: IntakeCheckpoint) -> None:
+        """Commit as many of the first messages as suit one transaction."""
+        # In a thread, so that heartbeats go on while a large plan is parsed.
+        screened = await asyncio.to_thread(self._screen_first, messages)
+        offsets = {TopicPartition(message.topic, message.partition): message.offset + 1 for message, _ in screened}
+        for place, offset in offsets.items():
+            checkpoint.positions.setdefault(place.topic, {})[place.partition] = offset
+        records = [result.record() if isinstance(result, Rejection) else result for _, result in screened]
+        await writer.commit([*records, Outgoing(Topic.STATE, INTAKE_KEY, checkpoint.encode(), partition=0)], offsets)
+        self._context.report(result for _, result in screened if isinstance(result, Rejection))
+
+    def _screen_first(self, messages: deque[ConsumerRecord]) -> list[tuple[ConsumerRecord, Outgoing | Rejection]]:
+        screened: list[tuple[ConsumerRecord, Outgoing | Rejection]] = []
+        size = 0
+        while messages and len(screened) < TRANSACTION_MESSAGES and size < EVENT_BYTES:
+            message = messages.popleft()
+            result = self._screen(message)
+            screened.append((message, result))
+            size += len((result.message if isinstance(result, Rejection) else result.value) or b"")
+        return screened
+
+    def _screen(self, message: ConsumerRecord) -> Outgoing | Rejection:
+        source = Source(topic=message.topic, partition=message.partition, offset=message.offset)
+        if message.value is None and (UNREADABLE, None) in message.headers:
+            reason = f"its batch is larger than the limit of {KAFKA_BATCH_BYTES // MIB} MiB, counted unpacked"
+            return Rejection(source, reason, None)
+        result = screen(message.value, source, sent_at=message.timestamp / 1000)
+        if isinstance(result, Rejection):
+            return result
+        envelope, value = result
+        partition = partition_of(envelope.fleet_id, self._context.partitions)
+        headers = ((HEADER, envelope.model_dump_json().encode()),)
+        record = Outgoing(Topic.EVENTS, envelope.fleet_id, value, partition, headers)
+        reason = self._context.topics.why_too_large(record)
+        return Pending(message.offset, envelope, value).rejection(reason) if reason else record
+
+
+def _in_order_sent(messages: list[ConsumerRecord]) -> Iterable[ConsumerRecord]:
+    """Merge the partitions by timestamp, each in its own order. Of messages of one millisecond, plans go first."""
+    partitions = [list(run) for _, run in groupby(messages, lambda message: (message.topic, message.partition))]
+    return heapq.merge(*partitions, key=lambda message: (message.timestamp, not message.topic.endswith(Topic.PLANS)))

@@ -1,0 +1,1 @@
+"""Topics, readers, transactions and group membership. Nothing here knows of trains."""

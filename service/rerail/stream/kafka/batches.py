@@ -1,0 +1,142 @@
+"""Decoding record batches so that no producer can stop a reader.
+
+aiokafka's decoder fails for ever on a header name that is not UTF-8, which brokers accept, and it expands compressed
+batches without bound. It has no hook for either, so `guard_decoding` puts this decoder in its place.
+"""
+
+import mmap
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import cramjam
+from aiokafka.consumer import fetcher
+from aiokafka.record.default_records import DefaultRecordBase
+from aiokafka.record.memory_records import MemoryRecords
+from aiokafka.record.util import decode_varint
+
+from rerail.stream.limits import KAFKA_BATCH_BYTES, MIB
+
+UNREADABLE = "rerail-unreadable"  # the only header of each record in a batch that expands past the limit
+FETCH_BYTES = 8 * MIB  # once a fetch has expanded to this, its other batches are fetched again later
+FRAME = struct.Struct(">qi")
+HEADER = DefaultRecordBase.HEADER_STRUCT
+MAGIC_AT = 16
+XERIAL_MAGIC, XERIAL_HEADER_BYTES = b"\x82SNAPPY\x00", 16
+STREAM_CODECS: dict[int, Any] = {
+    DefaultRecordBase.CODEC_GZIP: cramjam.gzip,
+    DefaultRecordBase.CODEC_LZ4: cramjam.lz4,
+    DefaultRecordBase.CODEC_ZSTD: cramjam.zstd,
+}
+
+
+def guard_decoding() -> None:
+    fetcher.MemoryRecords = _Fetched
+
+
+class _Record(NamedTuple):
+    offset: int
+    timestamp: int
+    timestamp_type: int
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes | None]]
+    checksum: None = None
+
+
+class _Fetched:
+    """The batches of one partition in one fetch."""
+
+    def __init__(self, data: bytes) -> None:
+        self._batches = MemoryRecords(data)
+        self._rest = memoryview(data)
+        self.expanded_bytes = 0
+
+    def size_in_bytes(self) -> int:
+        return int(self._batches.size_in_bytes())
+
+    def has_next(self) -> bool:
+        return bool(self._batches.has_next()) and self.expanded_bytes < FETCH_BYTES
+
+    def next_batch(self) -> Any:
+        batch = self._batches.next_batch()
+        end = FRAME.size + FRAME.unpack_from(self._rest)[1]
+        data, self._rest = self._rest[:end], self._rest[end:]
+        return batch if data[MAGIC_AT] < 2 or batch.is_control_batch else _Batch(batch, data, self)
+
+
+class _Batch:
+    """aiokafka's batch in all but its records."""
+
+    def __init__(self, batch: Any, data: memoryview, fetched: _Fetched) -> None:
+        self._batch, self._data, self._fetched = batch, data, fetched
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._batch, name)
+
+    def __iter__(self) -> Iterator[_Record]:
+        body = _expand(self.compression_type, self._data[HEADER.size :])
+        self._fetched.expanded_bytes += FETCH_BYTES if body is None else len(body)
+        if body is None:
+            for offset in range(self.base_offset, self.next_offset):
+                yield _Record(offset, self.max_timestamp, self.timestamp_type, None, None, [(UNREADABLE, None)])
+            return
+        fields = _Fields(body)
+        base_offset, first_timestamp, stamped_by_broker = self.base_offset, self.first_timestamp, self.timestamp_type
+        for _ in range(HEADER.unpack_from(self._data)[-1]):
+            fields.number()  # the record's length
+            fields.number()  # attributes, of which none is defined
+            timestamp = first_timestamp + fields.number()
+            offset = base_offset + fields.number()
+            key, value = fields.bytes(), fields.bytes()
+            headers = [(fields.text(), fields.bytes()) for _ in range(fields.number())]
+            timestamp = self.max_timestamp if stamped_by_broker else timestamp
+            yield _Record(offset, timestamp, stamped_by_broker, key, value, headers)
+
+
+class _Fields:
+    def __init__(self, data: bytes) -> None:
+        self._data, self._at = data, 0
+
+    def number(self) -> int:
+        number, self._at = decode_varint(self._data, self._at)
+        return int(number)
+
+    def text(self) -> str:
+        return (self.bytes() or b"").decode(errors="replace")
+
+    def bytes(self) -> bytes | None:
+        length = self.number()
+        if length < 0:
+            return None
+        self._at += length
+        return self._data[self._at - length : self._at]
+
+
+def _expand(codec: int, body: memoryview) -> bytes | None:
+    """None when it does not fit the limit."""
+    if codec == DefaultRecordBase.CODEC_NONE:
+        return bytes(body)
+    if codec == DefaultRecordBase.CODEC_SNAPPY:
+        blocks = list(_snappy_blocks(bytes(body)))
+        if sum(map(cramjam.snappy.decompress_raw_len, blocks)) > KAFKA_BATCH_BYTES:
+            return None
+        return b"".join(bytes(cramjam.snappy.decompress_raw(block)) for block in blocks)
+    # The pages of an anonymous map take no memory until they are written.
+    with mmap.mmap(-1, KAFKA_BATCH_BYTES) as room:
+        try:
+            return room[: STREAM_CODECS[codec].decompress_into(bytes(body), room)]
+        except cramjam.DecompressionError:
+            return None
+
+
+def _snappy_blocks(body: bytes) -> Iterator[bytes]:
+    """Java's clients write a series of blocks, librdkafka a single one."""
+    if not body.startswith(XERIAL_MAGIC):
+        yield body
+        return
+    at = XERIAL_HEADER_BYTES
+    while at < len(body):
+        length = int.from_bytes(body[at : at + 4])
+        yield body[at + 4 : at + 4 + length]
+        at += 4 + length

@@ -1,0 +1,80 @@
+"""Writing records and offsets together, or not at all."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.partitioner import DefaultPartitioner
+
+from rerail.stream.kafka.connection import Connection
+from rerail.stream.kafka.scope import STOP_SECONDS, briefly
+from rerail.stream.limits import KAFKA_MESSAGE_BYTES
+from rerail.stream.topics import Outgoing, Topics
+
+TRANSACTION_SECONDS = 30
+# gzip is the one codec that every client can read without a further library.
+PRODUCING = {"compression_type": "gzip", "max_request_size": KAFKA_MESSAGE_BYTES, "max_batch_size": 2**18}
+
+
+def partition_of(key: str, partitions: int) -> int:
+    numbers = list(range(partitions))
+    return int(DefaultPartitioner()(key.encode(), numbers, numbers))
+
+
+class Writer:
+    """Starting one ends the open transaction of any earlier writer of its name, and bars that writer for good."""
+
+    def __init__(self, connection: Connection, topics: Topics, name: str, group: str) -> None:
+        self._topics = topics
+        self._group = f"{topics.prefix}.{group}"
+        self._transaction: asyncio.Task[None] | None = None
+        self._producer = AIOKafkaProducer(
+            **connection.client_options,
+            **PRODUCING,
+            transactional_id=f"{topics.prefix}.{name}",
+            transaction_timeout_ms=TRANSACTION_SECONDS * 1000,
+        )
+
+    @asynccontextmanager
+    async def started(self) -> AsyncIterator["Writer"]:
+        try:
+            async with asyncio.timeout(TRANSACTION_SECONDS):
+                await self._producer.start()
+            yield self
+        finally:
+            if self._transaction:
+                # One left open would hold up every reader until the next writer starts.
+                await asyncio.wait([self._transaction], timeout=STOP_SECONDS)
+            await briefly(self._producer.stop())
+            await briefly(self._producer.client.close())
+
+    async def commit(self, records: Iterable[Outgoing], offsets: Mapping[TopicPartition, int]) -> None:
+        """One at a time. After a failure nobody knows what was written, so every later commit fails too."""
+        if self._transaction:
+            self._transaction.result()
+        self._transaction = asyncio.create_task(self._transact(records, dict(offsets)))
+        await asyncio.shield(self._transaction)
+
+    async def partitions(self, name: str) -> list[TopicPartition]:
+        return [TopicPartition(name, number) for number in sorted(await self._producer.partitions_for(name))]
+
+    async def _transact(self, records: Iterable[Outgoing], offsets: dict[TopicPartition, int]) -> None:
+        async with asyncio.timeout(TRANSACTION_SECONDS):
+            await self._producer.begin_transaction()
+            deliveries = [await send(self._producer, self._topics, record) for record in records]
+            # aiokafka would commit even if a record had failed.
+            await asyncio.gather(*deliveries, self._producer.send_offsets_to_transaction(offsets, self._group))
+            await self._producer.commit_transaction()
+
+
+async def send(producer: AIOKafkaProducer, topics: Topics, record: Outgoing) -> asyncio.Future[object]:
+    """Queue a record. The future tells whether it was delivered."""
+    delivery: asyncio.Future[object] = await producer.send(
+        topics.name(record.topic),
+        record.value,
+        key=None if record.key is None else record.key.encode(),
+        partition=record.partition,
+        headers=list(record.headers),
+    )
+    return delivery

@@ -1,0 +1,39 @@
+"""The records that tell others of a revision."""
+
+from collections.abc import Collection, Iterator
+
+from rerail.model.messages import MetricsMessage, Proposal, RosterMessage, SeatsMessage
+from rerail.model.parsing import dump
+from rerail.model.plan import Plan
+from rerail.model.revision import Revision
+from rerail.stream.topics import Outgoing, Topic
+
+
+def member_key(fleet_id: str, member: str) -> str:
+    """The key of a unit or a trip. Its first slash always ends the fleet's id."""
+    return f"{fleet_id.replace('%', '%25').replace('/', '%2F')}/{member}"
+
+
+def proposal_record(revision: Revision) -> Outgoing:
+    return Outgoing(Topic.PROPOSALS, revision.fleet_id, dump(Proposal(**dict(revision))).encode())
+
+
+def revision_records(revision: Revision, plan: Plan, *, is_new_plan: bool) -> Iterator[Outgoing]:
+    fleet_id, number = revision.fleet_id, revision.revision
+    yield Outgoing(Topic.REVISIONS, fleet_id, dump(revision).encode())
+    metrics = MetricsMessage(**{name: getattr(revision, name) for name in MetricsMessage.model_fields})
+    yield Outgoing(Topic.METRICS, fleet_id, dump(metrics).encode())
+    for unit in [unit.id for unit in plan.units] if is_new_plan else revision.rosters:
+        roster = RosterMessage(fleet_id=fleet_id, revision=number, unit=unit, roster=plan.rosters.get(unit, []))
+        yield Outgoing(Topic.ROSTERS, member_key(fleet_id, unit), dump(roster).encode())
+    for row in revision.trips:
+        seats = SeatsMessage(fleet_id=fleet_id, revision=number, **dict(row))
+        yield Outgoing(Topic.SEATS, member_key(fleet_id, row.trip), dump(seats).encode())
+
+
+def tombstones(revision: Revision, plan: Plan, units: Collection[str], trips: Collection[str]) -> Iterator[Outgoing]:
+    """Delete those of these units and trips that a new plan no longer has."""
+    for unit in sorted(set(units) - {unit.id for unit in plan.units}):
+        yield Outgoing(Topic.ROSTERS, member_key(plan.fleet_id, unit), None)
+    for trip in sorted(set(trips) - {row.trip for row in revision.trips}):
+        yield Outgoing(Topic.SEATS, member_key(plan.fleet_id, trip), None)

@@ -1,0 +1,91 @@
+"""Whether an incoming message is an event at all. Whether it fits its fleet's plan is decided later."""
+
+import gzip
+import io
+import json
+import time
+import zlib
+from typing import Any
+
+from rerail.model.errors import InputError
+from rerail.model.limits import MAX_ID_LENGTH
+from rerail.model.messages import Source
+from rerail.model.parsing import decode, parse_event
+from rerail.stream.envelope import Envelope, Rejection
+from rerail.stream.limits import EVENT_BYTES, MIB, QUOTED_BYTES
+from rerail.stream.logs import log
+from rerail.stream.state import compress
+from rerail.stream.topics import INPUTS
+
+GZIP_MAGIC = b"\x1f\x8b"
+COMPRESS_FROM_BYTES = 2**16
+SEARCHED_BYTES = 4 * MIB  # of a refused message, for its ids
+
+
+def screen(value: bytes | None, source: Source, sent_at: float) -> tuple[Envelope, bytes] | Rejection:
+    """The event's envelope and its JSON, in UTF-8 and compressed if it is large; or why it is refused."""
+    if value is None:
+        return Rejection(source, "the message has no value (a tombstone); expected one event as JSON", None)
+    try:
+        value = _unpacked(value)
+        if len(value) > EVENT_BYTES:
+            raise InputError(f"larger than the limit of {EVENT_BYTES // MIB} MiB, counted unpacked")
+        text = decode(value)
+        event = parse_event(text)
+        data = text.encode()
+    except InputError as error:
+        return _rejection(value, source, str(error))
+    except Exception as error:
+        # The same message would come again after a restart.
+        log.exception("screening failed", **dict(source))
+        return _rejection(value, source, f"could not be read: {type(error).__name__}")
+    is_large = len(data) >= COMPRESS_FROM_BYTES
+    envelope = Envelope(
+        fleet_id=event.fleet_id,
+        event_id=event.id,
+        type=event.type,
+        dry_run=event.dry_run,
+        source=source,
+        sent_at=sent_at,
+        received_at=time.time(),
+        size=len(data),
+        compressed=is_large,
+    )
+    return envelope, compress(data) if is_large else data
+
+
+def _unpacked(value: bytes) -> bytes:
+    if not value.startswith(GZIP_MAGIC):
+        return value
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(value)) as file:
+            return file.read(EVENT_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"damaged gzip: {error}") from None
+
+
+def _rejection(value: bytes, source: Source, reason: str) -> Rejection:
+    fields = _top_level(value)
+    if "trips" in fields and "type" not in fields:
+        reason = 'this is a bare plan; wrap it in an event of type "plan", as `rerail send` does'
+    kind = fields.get("type")
+    return Rejection(
+        source,
+        reason,
+        value[: QUOTED_BYTES + 1],
+        fleet_id=_name(fields.get("fleet_id")),
+        event_id=_name(fields.get("id")),
+        type=kind if kind in list(INPUTS) else None,
+    )
+
+
+def _top_level(value: bytes) -> dict[str, Any]:
+    try:
+        fields = json.loads(value) if len(value) <= SEARCHED_BYTES else None
+    except (ValueError, RecursionError):
+        return {}
+    return fields if isinstance(fields, dict) else {}
+
+
+def _name(value: object) -> str | None:
+    return value[:MAX_ID_LENGTH].encode(errors="replace").decode() if isinstance(value, str) else None

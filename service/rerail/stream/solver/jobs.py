@@ -1,0 +1,52 @@
+"""What a solver process is asked, and what it replies."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from rerail.model.revision import Solve
+from rerail.stream.envelope import Pending
+from rerail.stream.state import FleetState
+from rerail.stream.topics import Outgoing, Topics
+
+Cause = Literal["crash", "hang", "memory", "error"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveJob:
+    fleet_id: str
+    partition: int
+    state: FleetState | None
+    events: list[Pending]
+    topics: Topics
+    time_limit: float
+    seed: int
+    not_before: datetime | None = None
+    degraded: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PageJob:
+    state: FleetState
+    follow: str | None
+    """The address at which the page looks for newer data; None asks for that data itself."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What became of a job's events, ready for Kafka."""
+
+    events: list[Pending]
+    records: list[Outgoing] = field(default_factory=list)
+    state: FleetState | None = None
+    """None when the fleet stays as it was."""
+    solve: Solve | None = None
+    duplicates: frozenset[int] = frozenset()
+    refused: dict[int, str] = field(default_factory=dict)
+    """Reasons by offset."""
+
+
+class SolverFailed(Exception):
+    def __init__(self, cause: Cause, detail: str, traceback: str | None = None) -> None:
+        super().__init__(cause, detail, traceback)
+        self.cause, self.detail, self.traceback = cause, detail, traceback

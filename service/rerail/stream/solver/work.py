@@ -1,0 +1,114 @@
+"""Doing a job: from stored bytes through the fleet's logic to the bytes that are published."""
+
+import time
+from collections import OrderedDict
+from dataclasses import replace
+
+import cramjam
+
+from rerail.engine.options import Options
+from rerail.model.errors import InputError
+from rerail.model.parsing import dump, parse_document, parse_event, parse_events, parse_plan
+from rerail.model.plan import Plan
+from rerail.model.revision import Revision
+from rerail.stream.fleet import Answer, answer
+from rerail.stream.publication import proposal_record, revision_records, tombstones
+from rerail.stream.solver.jobs import Outcome, PageJob, SolveJob, SolverFailed
+from rerail.stream.state import FLEET_KEY, FleetState, PublishedKeys, Section, Summary, compress, expand
+from rerail.stream.topics import Outgoing, Topic
+
+CACHED_PLANS = 4
+
+_plans: OrderedDict[bytes, Plan] = OrderedDict()  # by their stored form, so that an entry cannot be stale
+
+
+def solve(job: SolveJob) -> Outcome:
+    events = [parse_event(pending.json()) for pending in job.events]
+    offsets = {id(event): pending.offset for event, pending in zip(events, job.events, strict=True)}
+    try:
+        before = _plan(job.state.sections["plan"]) if job.state else None
+    except (InputError, cramjam.DecompressionError) as error:
+        if events[-1].type != "plan":
+            reason = f"the fleet's stored plan cannot be read; send a plan event ({error})"
+            return Outcome(events=job.events, refused=dict.fromkeys(offsets.values(), reason))
+        before = None
+    options = Options(time_limit=job.time_limit, seed=job.seed)
+    result = answer(before, events, options, degraded=job.degraded, not_before=job.not_before)
+    outcome = Outcome(
+        events=job.events,
+        duplicates=frozenset(offsets[id(event)] for event in result.duplicates),
+        refused={offsets[id(event)]: reason for event, reason in result.refused},
+    )
+    revision, plan = result.revision, result.plan
+    if revision is None or plan is None:
+        return outcome
+    if job.state and before is None:
+        number = {"revision": job.state.summary.revision + 1}
+        revision, plan = revision.model_copy(update=number), plan.model_copy(update=number)
+    if events[0].dry_run:
+        return replace(outcome, solve=revision.solve, records=_fitting(job, [proposal_record(revision)]))
+    records, state = _publish(job, result, revision, plan)
+    return replace(outcome, solve=revision.solve, records=_fitting(job, records), state=state)
+
+
+def render(job: PageJob) -> str:
+    from rerail.report.page import page_data, render_page
+
+    sections = job.state.sections
+    if "revision" in sections:
+        plan = _plan(sections["before"]) if "before" in sections else None
+        events = [event for _, event in parse_events(expand(sections["events"]))]
+        revision = parse_document(Revision, expand(sections["revision"]))
+    else:
+        plan, events, revision = _plan(sections["plan"]), [], None
+    if job.follow is None:
+        return page_data(plan, events, revision)
+    return render_page(plan, events, revision, follow=job.follow)
+
+
+def _publish(job: SolveJob, result: Answer, revision: Revision, plan: Plan) -> tuple[list[Outgoing], FleetState]:
+    is_new_plan = any(event.type == "plan" for event in result.events)
+    records = list(revision_records(revision, plan, is_new_plan=is_new_plan))
+    keys = PublishedKeys.model_validate_json(expand(job.state.sections["keys"])) if job.state else PublishedKeys()
+    if is_new_plan:
+        records += tombstones(revision, plan, keys.units, keys.trips)
+        keys = PublishedKeys(units=[unit.id for unit in plan.units])
+    keys.trips = list(dict.fromkeys([*keys.trips, *(row.trip for row in revision.trips)]))
+    sections: dict[Section, bytes] = {
+        "plan": compress(dump(plan).encode()),
+        "keys": compress(keys.model_dump_json().encode()),
+        "events": compress("\n".join(map(dump, result.events)).encode()),
+        "revision": compress(dump(revision).encode()),
+    }
+    if job.state and result.before:
+        sections["before"] = job.state.sections["plan"]
+        _plans.pop(sections["before"], None)
+    _remember(sections["plan"], plan)
+    state = FleetState(Summary.of(revision, time.time()), sections)
+    if job.topics.why_too_large(record := _state_record(job, state)):
+        state = state.without_page()
+        record = _state_record(job, state)
+    return [*records, record], state
+
+
+def _state_record(job: SolveJob, state: FleetState) -> Outgoing:
+    return Outgoing(Topic.STATE, FLEET_KEY + job.fleet_id, state.encode(), job.partition)
+
+
+def _fitting(job: SolveJob, records: list[Outgoing]) -> list[Outgoing]:
+    for record in records:
+        if reason := job.topics.why_too_large(record):
+            raise SolverFailed("error", reason)
+    return records
+
+
+def _plan(stored: bytes) -> Plan:
+    return _remember(stored, _plans.get(stored) or parse_plan(expand(stored)))
+
+
+def _remember(stored: bytes, plan: Plan) -> Plan:
+    _plans[stored] = plan
+    _plans.move_to_end(stored)
+    if len(_plans) > CACHED_PLANS:
+        _plans.popitem(last=False)
+    return plan

@@ -1,0 +1,157 @@
+"""What the state topic holds.
+
+Every value starts with one line of JSON that has a `version`. Sections compressed with Zstandard may follow it.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, Self, TypeVar
+
+import cramjam
+from pydantic import BaseModel, ValidationError
+
+from rerail.model.errors import InputError, quote
+from rerail.model.revision import Revision
+
+VERSION = 1
+FLEET_KEY = "fleet/"
+WORKER_KEY = "worker"
+INTAKE_KEY = "intake"
+
+Section = Literal["plan", "keys", "before", "events", "revision"]
+"""The current plan; the keys it has on other topics; and, for its page, what the last revision was made of."""
+PAGE_SECTIONS: tuple[Section, ...] = ("before", "events", "revision")
+
+
+class Stored(BaseModel):
+    version: int = VERSION
+
+
+Head = TypeVar("Head", bound=Stored)
+
+
+class Checkpoint(Stored):
+    partitions: int
+    """Of the events topic. Another number would send fleets to partitions that do not have their state."""
+
+    def encode(self) -> bytes:
+        return self.model_dump_json().encode()
+
+
+class IntakeCheckpoint(Checkpoint):
+    positions: dict[str, dict[int, int]] = {}
+    """By topic and partition, the next offset to read."""
+
+
+class WorkerCheckpoint(Checkpoint):
+    position: int = 0
+    """All events before this offset are answered, but for the unanswered ones."""
+    unanswered: list[tuple[int, int]] = []
+    """Runs of offsets: the first, and the one after the last."""
+
+
+class PublishedKeys(BaseModel):
+    """The units and trips that have a record on the rosters and seats topics."""
+
+    units: list[str] = []
+    trips: list[str] = []
+
+
+class Summary(BaseModel):
+    """What the gauges show of a fleet's latest revision."""
+
+    revision: int
+    published_at: float
+    degraded: bool
+    gap: float | None
+    profit: float
+    profit_gained: float | None
+    uncovered: int
+    unseated: int
+    conflicts: int
+    deviations: dict[str, int]
+    excess: int
+
+    @classmethod
+    def of(cls, revision: Revision, published_at: float) -> Self:
+        figures = revision.figures
+        return cls(
+            revision=revision.revision,
+            published_at=published_at,
+            degraded=revision.degraded,
+            gap=figures.gap,
+            profit=figures.profit,
+            profit_gained=figures.profit - figures.keep.profit if figures.keep else None,
+            uncovered=len(revision.uncovered),
+            unseated=figures.unseated,
+            conflicts=len(revision.conflicts),
+            deviations={str(kind): count for kind, count in figures.deviations.items()},
+            excess=sum(figures.excess.values()),
+        )
+
+
+class _FleetHead(Stored):
+    summary: Summary
+    sections: dict[Section, int]
+
+
+@dataclass(frozen=True)
+class FleetState:
+    """Stays compressed in the service's own process: only solver processes look inside."""
+
+    summary: Summary
+    sections: Mapping[Section, bytes]
+
+    def without_page(self) -> "FleetState":
+        return FleetState(
+            self.summary, {name: data for name, data in self.sections.items() if name not in PAGE_SECTIONS}
+        )
+
+    def encode(self) -> bytes:
+        head = _FleetHead(summary=self.summary, sections={name: len(data) for name, data in self.sections.items()})
+        return b"".join([head.model_dump_json().encode(), b"\n", *self.sections.values()])
+
+    @classmethod
+    def decode(cls, key: str, value: bytes) -> Self:
+        head = decode_head(_FleetHead, key, value)
+        at = value.find(b"\n") + 1
+        if at + sum(head.sections.values()) != len(value):
+            raise _damaged(key)
+        sections = {}
+        for name, size in head.sections.items():
+            sections[name], at = value[at : at + size], at + size
+        return cls(head.summary, sections)
+
+
+def compress(data: bytes) -> bytes:
+    return bytes(cramjam.zstd.compress(data, level=3))
+
+
+def expand(data: bytes) -> bytes:
+    return bytes(cramjam.zstd.decompress(data))
+
+
+def decode_head(kind: type[Head], key: str, value: bytes) -> Head:
+    """Raises an `InputError` for state that this version must not touch."""
+    try:
+        head = json.loads(value.partition(b"\n")[0])
+        is_newer = head["version"] > VERSION
+    except (ValueError, KeyError, TypeError):
+        raise _damaged(key) from None
+    if is_newer:
+        raise InputError(
+            f"the state under the key {quote(key)} has version {head['version']}, which is newer than this Rerail "
+            f"(version {VERSION}). It is left as it is: upgrade Rerail"
+        )
+    try:
+        return kind.model_validate(head)
+    except ValidationError:
+        raise _damaged(key) from None
+
+
+def _damaged(key: str) -> InputError:
+    return InputError(
+        f"the state under the key {quote(key)} is damaged, or was written by a newer version or another program. "
+        "It is left as it is"
+    )

@@ -1,0 +1,67 @@
+"""The topics by name, and the records that go on them."""
+
+import gzip
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from rerail.stream.limits import KAFKA_MESSAGE_BYTES
+
+FRAMING_BYTES = 8192  # room for a record's key and headers, and its batch's
+
+
+class Topic(StrEnum):
+    PLANS = "plans"
+    TIMETABLE_CHANGES = "timetable-changes"
+    DEMAND_UPDATES = "demand-updates"
+    EVENTS = "events"
+    STATE = "state"
+    REVISIONS = "revisions"
+    METRICS = "metrics"
+    ROSTERS = "rosters"
+    SEATS = "seats"
+    REJECTED = "rejected"
+    PROPOSALS = "proposals"
+
+
+INPUTS = {"plan": Topic.PLANS, "timetable_change": Topic.TIMETABLE_CHANGES, "demand_update": Topic.DEMAND_UPDATES}
+COMPACTED = (Topic.STATE, Topic.ROSTERS, Topic.SEATS)
+
+
+class Outgoing(NamedTuple):
+    """A record to write. Without a value it deletes its key; without a partition its key chooses one."""
+
+    topic: Topic
+    key: str | None
+    value: bytes | None
+    partition: int | None = None
+    headers: tuple[tuple[str, bytes], ...] = ()
+
+
+@dataclass(frozen=True)
+class Topics:
+    """The topics of one prefix, as the cluster has them."""
+
+    prefix: str
+    partitions: Mapping[Topic, int] = field(default_factory=dict)
+    max_message_bytes: Mapping[Topic, int] = field(default_factory=dict)
+
+    def name(self, topic: Topic) -> str:
+        return f"{self.prefix}.{topic}"
+
+    def why_too_large(self, record: Outgoing) -> str | None:
+        """Asked before a transaction, which one record that the broker refuses would fail again and again."""
+        value = record.value or b""
+        limit = min(self.max_message_bytes.get(record.topic, KAFKA_MESSAGE_BYTES), KAFKA_MESSAGE_BYTES)
+        room = limit - FRAMING_BYTES
+        if len(value) <= room or (len(value) <= KAFKA_MESSAGE_BYTES - FRAMING_BYTES and _gzipped_size(value) <= room):
+            return None
+        return (
+            f"it needs a record of {len(value):,} bytes on {self.name(record.topic)}, "
+            f"which takes at most {limit:,} (max.message.bytes)"
+        )
+
+
+def _gzipped_size(value: bytes) -> int:
+    return len(gzip.compress(value, compresslevel=4))

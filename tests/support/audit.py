@@ -1,0 +1,87 @@
+"""Nothing lost, nothing twice: what must hold of a deployment's topics, whatever has gone wrong."""
+
+import json
+from collections import Counter
+
+from rerail.model.parsing import dump, parse_document
+from rerail.model.revision import Revision
+from rerail.model.situation import apply_events, apply_revision
+from rerail.rules.judge import Judge
+from rerail.rules.period import Span
+from rerail.stream.topics import Topic
+
+
+def audit(deployment, *fleet_ids):
+    """Wait for all that was sent to these fleets (or to any) and check it. Returns the resulting plans."""
+    fleet_ids = fleet_ids or sorted({fleet_id for fleet_id, _ in deployment.sent})
+    for fleet_id in fleet_ids:
+        _wait_until_settled(deployment, fleet_id)
+    deployment.catch_up()
+    return {fleet_id: _audit_fleet(deployment, fleet_id) for fleet_id in fleet_ids}
+
+
+def _events(deployment, fleet_id):
+    return {event.id: event for (fleet, _), event in deployment.sent.items() if fleet == fleet_id and not event.dry_run}
+
+
+def _rejected(deployment, fleet_id):
+    return [row["event_id"] for row in deployment.values(Topic.REJECTED, fleet_id=fleet_id)]
+
+
+def _wait_until_settled(deployment, fleet_id):
+    def is_settled():
+        rejected = set(_rejected(deployment, fleet_id))
+        return all((fleet_id, id) in deployment.answers or id in rejected for id in _events(deployment, fleet_id))
+
+    deployment.wait(is_settled)
+
+
+def _audit_fleet(deployment, fleet_id):
+    events = _events(deployment, fleet_id)
+    revisions = [
+        parse_document(Revision, json.dumps(row)) for row in deployment.values(Topic.REVISIONS, fleet_id=fleet_id)
+    ]
+    numbers = list(range(1, len(revisions) + 1))
+    assert [revision.revision for revision in revisions] == numbers
+    assert [row["revision"] for row in deployment.values(Topic.METRICS, fleet_id=fleet_id)] == numbers
+    named = Counter(event_id for revision in revisions for event_id in revision.events)
+    assert set(named.values()) <= {1}
+    assert named.keys() >= events.keys() - set(_rejected(deployment, fleet_id))
+    sources = [tuple(row["source"].values()) for row in deployment.values(Topic.REJECTED, fleet_id=fleet_id)]
+    assert len(set(sources)) == len(sources)
+
+    plan, cancelled = None, set()
+    for revision in revisions:
+        answered = [events[event_id] for event_id in revision.events]
+        situation = apply_events(plan, answered, not_before=revision.time)
+        plan = apply_revision(plan, answered, revision)
+        span = Span(revision.period.start.timestamp(), revision.period.end.timestamp())
+        violations = Judge(situation).verdict(plan.rosters, span).violations
+        assert [violation for violation in violations if violation.rule != "pin"] == []
+        cancelled = (set() if situation.is_new_plan else cancelled) | set(situation.cancelled)
+    if plan:
+        _check_compacted_topics(deployment, plan, cancelled)
+    return plan
+
+
+def _check_compacted_topics(deployment, plan, cancelled):
+    def rows(topic, name):
+        return {row[name]: row for row in deployment.compacted(topic).values() if row["fleet_id"] == plan.fleet_id}
+
+    rosters = json.loads(dump(plan))["rosters"]
+    published = {unit: row["roster"] for unit, row in rows(Topic.ROSTERS, "unit").items()}
+    assert published == {unit.id: rosters.get(unit.id, []) for unit in plan.units}
+
+    types = {unit_type.id: unit_type for unit_type in plan.unit_types}
+    aboard = {trip.id: [] for trip in plan.trips}
+    for unit in plan.units:
+        for activity in plan.rosters.get(unit.id, []):
+            if activity.kind == "trip":
+                aboard[activity.trip].append(unit)
+    seats = rows(Topic.SEATS, "trip")
+    assert seats.keys() == aboard.keys() | cancelled
+    for trip, row in seats.items():
+        units = aboard.get(trip, [])
+        assert row["status"] == ("cancelled" if trip not in aboard else "covered" if units else "uncovered")
+        assert sorted(row["units"]) == sorted(unit.id for unit in units)
+        assert +Counter(row["seats"]) == sum((Counter(types[unit.type].seats) for unit in units), Counter())
