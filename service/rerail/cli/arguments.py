@@ -5,6 +5,7 @@ import math
 import os
 import time
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -81,6 +82,16 @@ def whole_number(least: int, most: int) -> Callable[[str], int]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} to {most}")
 
     return parse
+
+
+def time_with_offset(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    if moment is None or moment.tzinfo is None or not 1970 < moment.year < 2200:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time with an offset, like 2026-04-15T06:00:00+02:00")
+    return moment
 
 
 def writable_file(text: str) -> Path:
