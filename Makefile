@@ -7,7 +7,7 @@ RUNTIME := $(VENV)/.runtime-installed
 DEV := $(VENV)/.dev-installed
 BENCHMARKS ?= $(filter-out _%,$(basename $(notdir $(sort $(wildcard tests/benchmarks/*.py)))))
 
-.PHONY: demo install kernels test lint bench broker soak requirements
+.PHONY: demo install kernels test lint bench broker soak requirements schemas
 
 demo: $(RUNTIME)
 	$(BIN)/rerail demo
@@ -30,6 +30,9 @@ lint: $(DEV)
 # One of them: make bench BENCHMARKS=rescheduling
 bench: kernels
 	@for name in $(BENCHMARKS); do printf '\n## %s\n\n' $$name; $(PYTHON) -m tests.benchmarks.$$name || exit; done
+
+schemas: $(DEV)
+	$(PYTHON) -m schemas.generate
 
 broker: $(DEV)
 	$(PYTHON) -m tests.support.broker
