@@ -51,7 +51,7 @@ class Consist:
         self.types = sorted(types)
         self.revenue = revenue(trip, self.seats) if trip else 0.0
         self.unseated = unseated(trip, self.seats) if trip and trip.sold else 0
-        self.violations = list(composition(world, self))
+        self.violations = composition(world, self)
         if trip:
             self.violations += train_length(world, trip, rides)
             self.violations += unit_type(world, trip, rides)
@@ -63,13 +63,9 @@ class Consist:
         return sorted({ride.unit for ride in self.rides}, key=lambda unit: (unit not in bases, unit))
 
 
-def composition(world: World, consist: Consist) -> Iterator[Violation]:
+def composition(world: World, consist: Consist) -> list[Violation]:
     """A movement has one base, or on a trip that allows it several that can be coupled, one of them in service."""
-    rides, bases = consist.rides, consist.bases
-    if len(rides) == len(bases) == 1 and not consist.step.hauled:
-        return
-    for ride, cause in _composition_faults(world, consist):
-        yield blame(*ride, "composition", cause, ride.step.start)
+    return [blame(*ride, "composition", cause, ride.step.start) for ride, cause in _composition_faults(world, consist)]
 
 
 def _composition_faults(world: World, consist: Consist) -> Iterator[tuple[Entry, str]]:
@@ -88,7 +84,7 @@ def _composition_faults(world: World, consist: Consist) -> Iterator[tuple[Entry,
         yield bases[-1], f"has {len(bases)} bases ({', '.join(ride.unit for ride in bases)}), but takes at most {most}"
     elif bases and all(ride.step.hauled for ride in bases):
         yield bases[0], "is hauled, but no base is in service"
-    else:
+    elif len(bases) > 1:
         for first, second in combinations(bases, 2):
             one, other = world.type_of(first.unit), world.type_of(second.unit)
             if other.id not in one.couples_with and one.id not in other.couples_with:

@@ -74,8 +74,6 @@ def turn(scene: Scene, step: Step) -> str | None:
 
 def shunting_in_past(scene: Scene, step: Step) -> str | None:
     """New shunting starts no earlier than now, even when it is put off until just before the departure."""
-    if scene.shunts == scene.planned:
-        return None
     if scene.uncoupling and scene.stop.name not in scene.planned.uncoupled_at:
         new = scene.uncoupling + scene.coupling
     else:
@@ -179,19 +177,27 @@ def maintenance_shunting(scene: Scene, step: Step) -> str | None:
 
 
 Check = Callable[[Scene, Step], str | None]
-_ANY: tuple[Check, ...] = (continuity, location, unavailability)
-_MOVEMENT: tuple[Check, ...] = (*_ANY, turn, shunting_in_past, maintenance_due)
-_CHECKS: dict[str, tuple[Check, ...]] = {
-    "trip": _MOVEMENT,
-    "empty_run": (*_MOVEMENT, empty_link, link_closed),
-    "maintenance": (*_ANY, workshop, maintenance_length, opening_hours, maintenance_early),
-}
+
+
+def _checks_for(scene: Scene) -> dict[str, list[Check]]:
+    """By kind of step. Rules that cannot concern this unit are left out, which is most of them for most units."""
+    always: list[Check] = [continuity]
+    always += [location] if scene.unit.located else []
+    always += [unavailability] if scene.unavailable else []
+    movement: list[Check] = [*always, turn]
+    movement += [shunting_in_past] if scene.shunts != scene.planned else []
+    movement += [maintenance_due] if scene.wear else []
+    return {
+        "trip": movement,
+        "empty_run": [*movement, empty_link, link_closed],
+        "maintenance": [*always, workshop, maintenance_length, opening_hours, maintenance_early],
+    }
 
 
 def roster_violations(scene: Scene) -> list[Violation]:
-    unit, found = scene.unit.id, []
+    unit, checks, found = scene.unit.id, _checks_for(scene), []
     for place, step in scene.steps():
-        for check in _CHECKS[step.kind]:
+        for check in checks[step.kind]:
             if cause := check(scene, step):
                 found.append(blame(unit, place, step, cast(Rule, check.__name__), cause, step.start))
         if not step.moves and (cause := maintenance_shunting(scene, step)):

@@ -118,7 +118,7 @@ class World:
                 trip = self.trips[activity.trip]
                 name, origin, destination = trip.id, trip.origin, trip.destination
                 start, end, km, cost = trip.departure.timestamp(), trip.arrival.timestamp(), trip.km, trip.cost
-                key: Hashable = ("trip", name)
+                key: Hashable = f"trip {name}"  # text remembers its hash, and most keys are those of trips
             case EmptyRun():
                 name, origin, destination = activity.id, activity.origin, activity.destination
                 link = self.links.get((origin, destination))

@@ -1,0 +1,138 @@
+"""Writes the JSON Schemas, the AsyncAPI document and the examples in this folder: `make schemas`."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
+
+from rerail.formats.files import write_text
+from rerail.model import DemandUpdate, Event, Plan, PlanEvent, Revision, TimetableChange
+from rerail.model.messages import MetricsMessage, Proposal, RejectedMessage, RosterMessage, SeatsMessage
+from rerail.model.parsing import dump
+from rerail.model.rotations import Rotations
+from rerail.model.workshop import WorkshopJobs, WorkshopSchedule
+from rerail.stream.topics import COMPACTED, INPUTS, Topic
+from schemas.samples import samples
+
+FOLDER = Path(__file__).parent
+DOCUMENTS: dict[str, Any] = {
+    "plan": Plan,
+    "event": Event,
+    "revision": Revision,
+    "proposal": Proposal,
+    "metrics": MetricsMessage,
+    "roster": RosterMessage,
+    "seats": SeatsMessage,
+    "rejected": RejectedMessage,
+    "rotations": Rotations,
+    "workshop-jobs": WorkshopJobs,
+    "workshop-schedule": WorkshopSchedule,
+}
+
+
+class Channel(NamedTuple):
+    payload: type[BaseModel]
+    key: str
+
+
+_ANY_KEY = "Any key, or none."
+_FLEET_KEY = "The fleet's id."
+_ESCAPES = "with `%` and `/` in the fleet's id percent-escaped. A null value removes the key."
+CHANNELS = {
+    Topic.PLANS: Channel(PlanEvent, _ANY_KEY),
+    Topic.TIMETABLE_CHANGES: Channel(TimetableChange, _ANY_KEY),
+    Topic.DEMAND_UPDATES: Channel(DemandUpdate, _ANY_KEY),
+    Topic.REVISIONS: Channel(Revision, _FLEET_KEY),
+    Topic.PROPOSALS: Channel(Proposal, _FLEET_KEY),
+    Topic.METRICS: Channel(MetricsMessage, _FLEET_KEY),
+    Topic.ROSTERS: Channel(RosterMessage, f"`FLEET/UNIT`, {_ESCAPES}"),
+    Topic.SEATS: Channel(SeatsMessage, f"`FLEET/TRIP`, {_ESCAPES}"),
+    Topic.REJECTED: Channel(RejectedMessage, "The fleet's id, where it can be read."),
+}
+
+
+class _Generator(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def model_schema(self, schema: Any) -> JsonSchemaValue:
+        """A tag has a default for Python's sake, but JSON must give it."""
+        result = super().model_schema(schema)
+        if tags := [tag for tag in ("kind", "type") if "const" in result["properties"].get(tag, ())]:
+            result["required"] = list(dict.fromkeys([*tags, *result.get("required", ())]))
+        return result
+
+    def tagged_union_schema(self, schema: Any) -> JsonSchemaValue:
+        """`discriminator` belongs to OpenAPI; the constant tags say the same in plain JSON Schema."""
+        return {"oneOf": super().tagged_union_schema(schema)["oneOf"]}
+
+
+def json_schema(document: Any) -> dict[str, Any]:
+    return {"$schema": _Generator.schema_dialect, **TypeAdapter(document).json_schema(schema_generator=_Generator)}
+
+
+def asyncapi(examples: Mapping[str, BaseModel]) -> dict[str, Any]:
+    _, payloads = models_json_schema(
+        [(channel.payload, "validation") for channel in CHANNELS.values()],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_Generator,
+    )
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "Rerail",
+            "version": "1",
+            "description": "Events in, revised rosters out. Read the output with isolation.level=read_committed.",
+        },
+        "defaultContentType": "application/json",
+        "servers": {"kafka": {"host": "127.0.0.1:9092", "protocol": "kafka"}},
+        "channels": {topic.value: _channel(topic, examples) for topic in CHANNELS},
+        "operations": {
+            topic.value: {
+                "action": "receive" if topic in INPUTS.values() else "send",
+                "channel": {"$ref": f"#/channels/{topic}"},
+            }
+            for topic in CHANNELS
+        },
+        "components": {"schemas": payloads["$defs"]},
+    }
+
+
+def _channel(topic: Topic, examples: Mapping[str, BaseModel]) -> dict[str, Any]:
+    payload, key = CHANNELS[topic]
+    message = {
+        "payload": {"$ref": f"#/components/schemas/{payload.__name__}"},
+        "bindings": {"kafka": {"key": {"type": "string", "description": key}}},
+        "examples": [
+            {"name": name, "payload": json.loads(dump(example))}
+            for name, example in examples.items()
+            if type(example) is payload
+        ],
+    }
+    return {
+        "address": f"{{prefix}}.{topic}",
+        "description": (payload.__doc__ or "").splitlines()[0],
+        "parameters": {"prefix": {"default": "rerail", "description": "RERAIL_TOPIC_PREFIX"}},
+        "messages": {payload.__name__: message},
+        "bindings": {
+            "kafka": {"topicConfiguration": {"cleanup.policy": ["compact" if topic in COMPACTED else "delete"]}}
+        },
+    }
+
+
+def files() -> dict[str, str]:
+    """The text of every generated file, by its path in this folder."""
+    examples = samples()
+    documents = {f"{name}.schema.json": json_schema(document) for name, document in DOCUMENTS.items()}
+    documents |= {f"examples/{name}.json": json.loads(dump(example)) for name, example in examples.items()}
+    documents["asyncapi.json"] = asyncapi(examples)
+    return {name: json.dumps(document, indent=2, ensure_ascii=False) + "\n" for name, document in documents.items()}
+
+
+if __name__ == "__main__":
+    (FOLDER / "examples").mkdir(exist_ok=True)
+    for name, text in files().items():
+        write_text(FOLDER / name, text)
