@@ -4,7 +4,6 @@ import signal
 
 import psutil
 import pytest
-from aiokafka import AIOKafkaConsumer
 
 from rerail.stream.topics import Topic
 from tests.support.audit import audit
@@ -16,19 +15,6 @@ def planned_fleet(deployment):
     fleet = Fleet()
     deployment.ask(fleet.plan_event())
     return fleet
-
-
-def uncommitted_count(deployment, topic):
-    async def count():
-        options = {"bootstrap_servers": deployment.address, "auto_offset_reset": "earliest"}
-        async with AIOKafkaConsumer(deployment.name(topic), **options) as consumer:
-            records = 0
-            for place, end in (await consumer.end_offsets(list(consumer.assignment()))).items():
-                while await consumer.position(place) < end:
-                    records += sum(map(len, (await consumer.getmany(place, timeout_ms=50)).values()))
-            return records
-
-    return deployment.run(count())
 
 
 def start_held_solve(deployment, replica, fleet):
@@ -47,7 +33,7 @@ def test_killed_during_a_solve_and_inside_transactions(deployment):
     replica = deployment.start(faults=True)
     replica.signal_in_transaction("worker", signal.SIGKILL)
     assert replica.process.wait(300) == -signal.SIGKILL
-    assert uncommitted_count(deployment, Topic.REVISIONS) == 2
+    assert len(deployment.uncommitted(Topic.REVISIONS)) == 2
     assert (fleet.id, event.id) not in deployment.answers
 
     replica = deployment.start(faults=True)

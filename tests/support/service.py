@@ -37,10 +37,10 @@ QUICK = {"time_limit": 1, "session_timeout_seconds": 4, "partitions": 2}
 
 def eventually(condition, seconds=PATIENCE_SECONDS):
     """The first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"still not so after {seconds} s"
-        time.sleep(0.03)
+        assert time.monotonic() < started + seconds, f"still not so after {seconds} s"
+        time.sleep(min(0.05, 0.003 + (time.monotonic() - started) / 20))
     return value
 
 
@@ -231,6 +231,20 @@ class Deployment:
     def compacted(self, topic):
         latest = {message.key: message.value for message in list(self.messages[topic])}
         return {key: value for key, value in latest.items() if value is not None}
+
+    def uncommitted(self, topic):
+        """All of a topic's records, also those of transactions that are open or were aborted."""
+
+        async def read():
+            records = []
+            options = {"bootstrap_servers": self.address, "auto_offset_reset": "earliest", "fetch_max_wait_ms": 50}
+            async with AIOKafkaConsumer(self.name(topic), **options) as consumer:
+                for place, end in (await consumer.end_offsets(list(consumer.assignment()))).items():
+                    while await consumer.position(place) < end:
+                        records += (await consumer.getmany(place, timeout_ms=50)).get(place, [])
+            return records
+
+        return self.run(read())
 
     def catch_up(self):
         """Wait until every transaction that has begun is over, and read."""

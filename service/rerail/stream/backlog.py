@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from rerail.stream.envelope import Pending
-from rerail.stream.limits import BACKLOG_BYTES, BACKLOG_EVENTS, EVENT_BYTES, WAITING_BYTES
+from rerail.stream.limits import BACKLOG_BYTES, BACKLOG_EVENTS, SOLVE_BYTES, WAITING_BYTES
 from rerail.stream.state import WorkerCheckpoint
 
 
@@ -97,7 +97,7 @@ class Backlog:
         for pending in events:
             batch.append(pending)
             size += pending.envelope.size
-            if pending.envelope.type == "plan" or size > EVENT_BYTES:
+            if pending.envelope.type == "plan" or size > SOLVE_BYTES:
                 break
         return batch
 

@@ -93,8 +93,8 @@ class Intake:
         partition = partition_of(envelope.fleet_id, self._context.partitions)
         headers = ((HEADER, envelope.model_dump_json().encode()),)
         record = Outgoing(Topic.EVENTS, envelope.fleet_id, value, partition, headers)
-        reason = self._context.topics.why_too_large(record)
-        return Pending(message.offset, envelope, value).rejection(reason) if reason else record
+        too_large = self._context.topics.why_too_large(record)
+        return Pending(message.offset, envelope, value).rejection(too_large) if too_large else record
 
 
 def _in_order_sent(messages: list[ConsumerRecord]) -> Iterable[ConsumerRecord]:

@@ -7,6 +7,7 @@ KAFKA_MESSAGE_BYTES = 32 * MIB  # above EVENT_BYTES, so that a large event is re
 KAFKA_BATCH_BYTES = 64 * MIB  # a producer's batch, after Kafka's own compression is undone
 BACKLOG_EVENTS = 20_000  # read but unanswered, per partition; the rest stay in Kafka
 BACKLOG_BYTES = 64 * MIB
+SOLVE_BYTES = 32 * MIB  # of the events that one solve answers
 WAITING_BYTES = 32 * MIB  # of events that wait for a plan, per partition
 DRY_RUNS = 100  # unanswered, per fleet
 QUOTED_BYTES = 64 * 2**10  # of a refused message, in its rejection

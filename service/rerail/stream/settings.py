@@ -7,6 +7,7 @@ from pydantic import Field, FilePath, SecretStr, ValidationError, field_validato
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from rerail.model.errors import InputError
+from rerail.model.parsing import decode
 
 __all__ = ["KafkaSettings", "Settings"]
 
@@ -31,7 +32,9 @@ class KafkaSettings(BaseSettings):
     kafka_ssl_key_file: FilePath | None = Field(None, description="PEM key of the client certificate")
     kafka_ssl_key_password: SecretStr | None = Field(None, description="password of that key")
     kafka_ssl_key_password_file: FilePath | None = Field(None, description="file that holds the key's password")
-    topic_prefix: str = Field("rerail", pattern=r"^[\w.-]{1,200}$", description="start of topic and group names")
+    topic_prefix: str = Field(
+        "rerail", pattern=r"^[A-Za-z0-9_.-]{1,200}$", description="start of topic and group names"
+    )
     partitions: int = Field(6, ge=1, le=1000, description="partitions of each topic that has to be created")
     replication_factor: int | None = Field(None, ge=1, description="of those topics, or the broker's default")
 
@@ -122,8 +125,8 @@ def _reveal(secret: SecretStr | None, file: Path | None) -> str | None:
     if file is None:
         return secret.get_secret_value() if secret else None
     try:
-        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+        return decode(file.read_bytes()).rstrip("\r\n")
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
-    except UnicodeDecodeError:
+    except InputError:
         raise InputError(f"{file}: a secret must be UTF-8 text") from None
