@@ -105,6 +105,11 @@ class Depot:
         self.units.append(Worker(name, unit_type, start, history, reserves, arrived=began))
         return self.units[-1]
 
+    def add_spares(self, count: int) -> None:
+        """In the fleet's own mix of types."""
+        for unit in self._rng.choices(self.units, k=max(0, count)):
+            self.build(unit.type, self._rng.choice(self.hubs), fresh=True)
+
     def prepare(self, unit: Worker, hub: str, leaves: float, until: float, km: float) -> bool:
         """Whether a unit at a hub can leave and run until then and that far. It is maintained first if that is due."""
         due = [reserve for reserve in unit.reserves if not reserve.lasts(until + _EARLY_SECONDS, km + _EARLY_KM)]

@@ -33,6 +33,7 @@ class Shape:
     km_limits: bool = False
     extras: bool = True
     extras_need_maintenance: bool = False
+    least_units: int = 0  # made up with spares
 
     def __post_init__(self) -> None:
         if self.trips_per_day < 2 or self.days < 1:
@@ -53,6 +54,7 @@ def generate_plan(shape: Shape) -> Plan:
     services = write_timetable(railway, shape.days, clock, rng)
     depot = Depot(railway, levels, clock, rng)
     roster_extras(roster_bases(services, railway, depot), extra_types, depot)
+    depot.add_spares(shape.least_units - len(depot.units))
     return Plan(
         fleet_id=shape.fleet_id,
         timezone=shape.timezone,
