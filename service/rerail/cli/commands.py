@@ -18,6 +18,8 @@ COMMANDS = (
     Command("send", "send", "publish plans and events to Kafka"),
     Command("watch", "watch", "print the service's revisions as they come"),
     Command("import", "importing", "read a GTFS timetable, live trip updates or a CSV of demand"),
+    Command("report", "report", "draw a plan, a revision or another answer as one HTML page"),
+    Command("tradeoff", "tradeoff", "show what profit each further change buys"),
     Command("unroll", "unroll", "put dates on cyclic rotations, which gives a plan"),
     Command("export", "export", "write a plan's rosters as CSV for a spreadsheet"),
 )

@@ -150,7 +150,7 @@ def _keep_if_best(tables: Tables, state: State, units: int, runs: int, unused: f
         waste += 1e-5 * (link.km_before + link.km_after)
         if link.stop >= 0:
             visits += tables.stops[link.stop].visits
-            waste += tables.stops[link.stop].weight
+            waste += tables.stops[link.stop].weight + 1e-6 * (link.start - link.reached)
     if units < best[0] or runs < best[1] or visits < best[2] or (visits == best[2] and waste < best[3] - 1e-9):
         best[0], best[1], best[2], best[3] = units, runs, visits, waste
         for index in range(len(state.links)):

@@ -138,7 +138,7 @@ class FlowModel:
             self._limit_wear(flow, visits, {arc: arc.km for arc in flow}, level.max_km)
         if level.max_running_hours is not None:
             self._limit_wear(flow, visits, {arc: arc.running_minutes - 2 for arc in flow}, 60 * level.max_running_hours)
-        if level.min_km and level.max_hours is None and level.min_running_hours is None:
+        if level.min_km and level.max_hours is None:
             own = ((flow[arc], -level.min_km) for arc in resets if arc.stop and level in arc.stop.visits)
             self._row([*((units, arc.km) for arc, units in flow.items()), *own], least=0)
         if level.max_hours is not None:

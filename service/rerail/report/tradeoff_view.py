@@ -1,0 +1,60 @@
+"""The view of a trade-off: profit against the changes that it takes."""
+
+from rerail.model.tradeoff import Tradeoff
+from rerail.report.view import Dot, Plot, Table, Tile, View
+from rerail.report.words import counted, moment, signed, spell, whole
+
+
+def gains(tradeoff: Tradeoff) -> tuple[list[float], str]:
+    """Each point's profit over a baseline, and what that baseline is."""
+    first = tradeoff.points[0].figures
+    baseline = first.keep or first
+    return [point.figures.profit - baseline.profit for point in tradeoff.points], (
+        "changing nothing" if first.keep else "the lowest limit"
+    )
+
+
+def tradeoff_table(tradeoff: Tradeoff) -> Table:
+    rows = []
+    for point, gain in zip(tradeoff.points, gains(tradeoff)[0], strict=True):
+        figures, changed = point.figures, point.figures.deviations.get(tradeoff.deviation, 0)
+        rows.append(
+            [
+                whole(point.limit),
+                whole(changed) + " (over)" * (changed > point.limit),
+                whole(figures.profit),
+                signed(gain),
+                whole(figures.objective),
+                whole(point.uncovered),
+            ]
+        )
+    return Table("", ["Limit", "Changed", "Profit", "Gain", "Objective", "Uncovered"], rows, first_figure=0)
+
+
+def tradeoff_view(tradeoff: Tradeoff) -> View:
+    gained, baseline = gains(tradeoff)
+    kind = tradeoff.deviation.replace("_", " ")
+    changed = [point.figures.deviations.get(tradeoff.deviation, 0) for point in tradeoff.points]
+    dots = [Dot(*dot, signed(dot[1])) for dot in sorted(set(zip(changed, map(round, gained), strict=True)))]
+    best = max(dots, key=lambda dot: dot.y)
+    tiles = [Tile(f"Most to gain, {tradeoff.currency}", best.label, f"over {baseline}, with {best.x} changed {kind}")]
+    if best.y > 0:
+        most = next(dot for dot in dots if dot.y >= 0.8 * best.y)
+        tiles.append(
+            Tile(f"Changed {kind} for most of it", whole(most.x), f"win {100 * most.y / best.y:.0f} % of that")
+        )
+    return View(
+        title=f"{tradeoff.fleet_id}, what changes are worth",
+        subtitle=(
+            f"{counted(len(tradeoff.events), 'event')} at {moment(tradeoff.time)} · "
+            f"period {spell(tradeoff.period.start, tradeoff.period.end)}"
+        ),
+        tiles=tiles,
+        plot=Plot(
+            f"Profit against changed {kind}",
+            f"Changed {kind}",
+            f"Profit over {baseline}, {tradeoff.currency}",
+            dots,
+            tradeoff_table(tradeoff),
+        ),
+    )

@@ -1,0 +1,145 @@
+"""What a page shows. All wording and figures are settled here in Python; the scripts only lay them out."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+Tone = Literal["plain", "good", "bad"]
+Kind = Literal[
+    "trip", "empty_run", "maintenance", "coupling", "uncoupling", "uncovered", "cancelled", "unavailable", "waiting"
+]
+Facts = list[tuple[str, str]]
+
+
+class Gauge(NamedTuple):
+    """A count against its limit, or what is left of an allowance."""
+
+    label: str
+    text: str
+    share: float | None = None
+    is_alarming: bool = False
+
+
+@dataclass
+class Tile:
+    label: str
+    value: str = ""
+    note: str = ""
+    tone: Tone = "plain"
+    gauges: list[Gauge] = field(default_factory=list)
+
+
+@dataclass
+class Table:
+    """Columns from `first_figure` on hold figures."""
+
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    note: str = ""
+    first_figure: int = 99
+
+
+@dataclass
+class Item:
+    """Something that takes time, described once however many rows show it. Times are seconds since 1970."""
+
+    kind: Kind
+    start: float
+    end: float
+    label: str
+    title: str
+    facts: Facts = field(default_factory=list)
+    terms: list[str] = field(default_factory=list)
+    origin: str = ""
+    destination: str = ""
+    load: float | None = None
+    extras: int = 0
+
+
+class Bar(NamedTuple):
+    """An item in a row. `was` is what the row had before; `remark` and `label` hold for this row only."""
+
+    item: int
+    state: Literal["same", "new", "was", "broken"] = "same"
+    remark: str = ""
+    label: str = ""
+
+
+@dataclass
+class Row:
+    name: str
+    kind: str
+    bars: list[Bar]
+    role: Literal["main", "extra", "alert"] = "main"
+    is_changed: bool = False
+    reserve: Gauge | None = None
+    facts: Facts = field(default_factory=list)
+
+
+class Band(NamedTuple):
+    start: float
+    end: float
+    label: str
+    is_shaded: bool
+
+
+@dataclass
+class Chart:
+    """`offsets` gives the offset from UTC from each time on; `day_names` replaces dates, from day 0."""
+
+    title: str
+    row_noun: str
+    items: list[Item]
+    rows: list[Row]
+    start: float
+    end: float
+    focus: tuple[float, float]
+    offsets: list[tuple[float, float]]
+    legend: dict[str, str]
+    search_hint: str
+    bands: list[Band] = field(default_factory=list)
+    now: float | None = None
+    reserve_heading: str = ""
+    day_names: list[str] = field(default_factory=list)
+
+
+class Dot(NamedTuple):
+    x: float
+    y: float
+    label: str
+
+
+@dataclass
+class Plot:
+    title: str
+    x_label: str
+    y_label: str
+    dots: list[Dot]
+    table: Table
+
+
+class Order(NamedTuple):
+    """An instruction, cut up for a list."""
+
+    day: str
+    clock: str
+    words: str
+    terms: list[str]
+
+
+class StationOrders(NamedTuple):
+    station: str
+    orders: list[Order]
+
+
+@dataclass
+class View:
+    title: str
+    subtitle: str
+    tiles: list[Tile]
+    alerts: list[Table] = field(default_factory=list)
+    chart: Chart | None = None
+    plot: Plot | None = None
+    instructions: list[StationOrders] | None = None
+    instructions_csv: str = ""
+    tables: list[Table] = field(default_factory=list)

@@ -1,0 +1,54 @@
+"""Figures and times as the page writes them."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from rerail.report.view import Tile
+
+MINUS = "\N{MINUS SIGN}"
+QUARTER_HOUR, DAY = 900, 86400
+
+
+def whole(value: float) -> str:
+    return f"{round(value):,}".replace("-", MINUS)
+
+
+def signed(value: float) -> str:
+    return f"+{whole(value)}" if round(value) > 0 else whole(value)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def moment(time: datetime) -> str:
+    return f"{time:%a} {time.day} {time:%b %H:%M}"
+
+
+def spell(start: datetime, end: datetime) -> str:
+    return f"{moment(start)} to {f'{end:%H:%M}' if end.date() == start.date() else moment(end)}"
+
+
+def duration(minutes: float) -> str:
+    hours, rest = divmod(round(minutes), 60)
+    return f"{hours} h {rest:02}" if hours and rest else f"{hours} h" if hours else f"{rest} min"
+
+
+def proven_tile(label: str, figure: int, bound: int, remark: str = "") -> Tile:
+    proof = "proven fewest" if figure == bound else f"at least {bound:,} needed" if bound else "not proven fewest"
+    return Tile(label, whole(figure), proof + remark, "good" if figure == bound else "plain")
+
+
+def offsets(zone: ZoneInfo, start: float, end: float) -> list[tuple[float, float]]:
+    """The zone's offsets over a span, so that the page does not depend on the browser's time zone data."""
+
+    def offset(seconds: float) -> float:
+        shift = datetime.fromtimestamp(seconds, zone).utcoffset()
+        return shift.total_seconds() if shift else 0
+
+    changes = [(start, offset(start))]
+    for day in range(int(start // DAY * DAY), int(end), DAY):
+        if offset(day + DAY) != offset(day):
+            at = next(t for t in range(day, day + DAY + 1, QUARTER_HOUR) if offset(t) != offset(day))
+            changes.append((at, offset(at)))
+    return changes
