@@ -14,6 +14,7 @@ COMMANDS = (
     Command("reschedule", "reschedule", "answer a file of events with one revision"),
     Command("check", "check", "name each rule that a plan's rosters break"),
     Command("apply", "apply", "write the plan that follows from a revision"),
+    Command("workshop", "workshop", "schedule the work inside a workshop with the fewest movements"),
     Command("serve", "serve", "answer events from Kafka with revisions"),
     Command("send", "send", "publish plans and events to Kafka"),
     Command("watch", "watch", "print the service's revisions as they come"),

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from rerail.model.base import Count, Document, Id, Record, Spell, Time
 
 GATE = "gate"
-MAX_JOBS = 1000
+MAX_JOBS = 500
 MAX_TRACKS = 60
 MAX_WINDOW = timedelta(days=31)
 MAX_REPEATING_WINDOW = timedelta(days=7)

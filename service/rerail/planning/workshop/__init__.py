@@ -1,0 +1,1 @@
+"""Schedules the work inside a workshop with the fewest movements."""

@@ -1,0 +1,75 @@
+"""From a workshop's jobs to their schedule."""
+
+import time
+
+from rerail.model.errors import NoSolution
+from rerail.model.workshop import WorkshopJobs, WorkshopSchedule
+from rerail.planning.workshop.budget import Budget
+from rerail.planning.workshop.checker import check_schedule
+from rerail.planning.workshop.conflict import narrow, why_impossible_alone
+from rerail.planning.workshop.describe import describe_jobs
+from rerail.planning.workshop.itinerary import count_movements
+from rerail.planning.workshop.problem import Problem, build_problem
+from rerail.planning.workshop.search import Search
+
+__all__ = ["JobsConflict", "schedule_workshop"]
+
+DEFAULT_TIME_LIMIT = 25.0
+
+
+class JobsConflict(NoSolution):
+    """It is proven that `jobs` have no schedule, even without all the others."""
+
+    def __init__(self, jobs: list[str], reason: str) -> None:
+        super().__init__(f"no schedule: {reason}")
+        self.jobs = jobs
+
+
+def schedule_workshop(jobs: WorkshopJobs, *, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> WorkshopSchedule:
+    """The schedule with the fewest movements found in the time. Raises `NoSolution` without one."""
+    started = time.monotonic()
+    budget = Budget(started + time_limit, seed)
+    problem = build_problem(jobs)
+    searches = _find_first(problem, jobs.job_names(), budget)
+    improving = budget.share(0.9)
+    unfinished = [search for search in searches if not search.finished]
+    for done, search in enumerate(unfinished):
+        search.improve(improving.share(1 / (len(unfinished) - done)))
+    for done, search in enumerate(searches):
+        search.widen_margins(budget.share(0.8 / (len(searches) - done)))
+
+    itineraries = {visit: itinerary for search in searches for visit, itinerary in (search.best or {}).items()}
+    schedule = WorkshopSchedule(
+        fleet_id=jobs.fleet_id,
+        timezone=jobs.timezone,
+        workshop=jobs.workshop,
+        repeats=jobs.repeats,
+        tracks=jobs.tracks,
+        movements=count_movements(itineraries),
+        bound=int(sum(search.bound for search in searches)),
+        stopped="optimal" if all(search.finished for search in searches) else "time_limit",
+        jobs=describe_jobs(jobs, problem, itineraries),
+        seconds=round(time.monotonic() - started, 3),
+    )
+    if faults := check_schedule(jobs, schedule):
+        raise RuntimeError(f"the solver's schedule breaks a rule: {faults[0]}")
+    return schedule
+
+
+def _find_first(problem: Problem, names: list[str], budget: Budget) -> list[Search]:
+    """A search with a schedule for each group of jobs that meet."""
+    for visit in problem.visits:
+        if reason := why_impossible_alone(problem, visit):
+            raise JobsConflict([names[visit.index]], f"job {names[visit.index]} cannot be done: {reason}")
+    searches = [Search(part, budget.seed) for part in sorted(problem.parts(), key=lambda part: len(part.visits))]
+    for search in searches:
+        search.find_bound(budget.share(0.4))
+        search.find_first(budget)
+        if search.impossible:
+            conflict = [names[visit.index] for visit in narrow(search.problem, budget.share(0.95))]
+            if len(conflict) == 1:
+                raise JobsConflict(conflict, f"job {conflict[0]} is in its own way when the day repeats")
+            raise JobsConflict(conflict, f"these {len(conflict)} jobs cannot all be done: {', '.join(conflict)}")
+        if not search.best:
+            raise NoSolution("no schedule was found in the time, nor proof that there is none: raise the time limit")
+    return searches
