@@ -1,7 +1,7 @@
 """A broker that is not there yet, goes away and comes back."""
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
+from aiokafka.admin import NewPartitions
 
 from rerail.model.parsing import dump
 from rerail.stream.topics import Topic
@@ -61,11 +61,7 @@ def test_unready_while_stuck_and_ready_again_after(shared):
     shared.send(orphan := Fleet().demand())
     assert "none came in 1 s" in shared.rejection(fleet_id=orphan.fleet_id)["reason"]
 
-    async def grow():
-        async with AIOKafkaAdminClient(bootstrap_servers=shared.address) as admin:
-            await admin.create_partitions({shared.name(Topic.DEMAND_UPDATES): NewPartitions(3)})
-
-    shared.run(grow())
+    shared.administer(lambda admin: admin.create_partitions({shared.name(Topic.DEMAND_UPDATES): NewPartitions(3)}))
     shared.disconnect()
     shared.send(event := fleet.demand(), partition=2)
     assert shared.answer(event)["revision"] == 3

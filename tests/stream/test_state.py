@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
+from aiokafka.admin import NewPartitions, NewTopic
 
 from rerail.model.errors import InputError
 from rerail.model.parsing import parse_event, parse_events, parse_plan
@@ -31,14 +31,6 @@ def store(deployment, key, value, partition):
 
 def store_fleet(deployment, fleet_id, value):
     store(deployment, f"fleet/{fleet_id}", value, partition_of(fleet_id, deployment.partitions))
-
-
-def administer(deployment, action):
-    async def run():
-        async with AIOKafkaAdminClient(bootstrap_servers=deployment.address) as admin:
-            await action(admin)
-
-    deployment.run(run())
 
 
 def refusal_to_serve(deployment):
@@ -99,18 +91,18 @@ def test_newer_state_stops_the_worker_and_is_not_overwritten(deployment):
 def test_more_partitions_for_the_events_topic_are_refused(deployment):
     store(deployment, "worker", WorkerCheckpoint(partitions=deployment.partitions).encode(), 0)
     for topic, words in [(Topic.EVENTS, "same number of partitions"), (Topic.STATE, "would not find their state")]:
-        administer(deployment, lambda admin, t=topic: admin.create_partitions({deployment.name(t): NewPartitions(3)}))
+        deployment.administer(lambda admin, t=topic: admin.create_partitions({deployment.name(t): NewPartitions(3)}))
         assert words in refusal_to_serve(deployment)
 
 
 def test_a_state_topic_that_is_not_compacted_is_refused(deployment):
-    administer(deployment, lambda admin: admin.create_topics([NewTopic(deployment.name(Topic.STATE), 2, 1)]))
+    deployment.administer(lambda admin: admin.create_topics([NewTopic(deployment.name(Topic.STATE), 2, 1)]))
     assert "cleanup.policy=compact" in refusal_to_serve(deployment)
 
 
 def test_what_does_not_fit_is_rejected_and_stops_nothing(deployment):
     small = NewTopic(deployment.name(Topic.REVISIONS), 1, 1, topic_configs={"max.message.bytes": "12000"})
-    administer(deployment, lambda admin: admin.create_topics([small]))
+    deployment.administer(lambda admin: admin.create_topics([small]))
     deployment.partitions = 1
     deployment.start(max_fleets=1)
     large, first, second = Fleet(trips_per_day=150, days=6), Fleet(), Fleet()

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
 from rerail.model.parsing import dump
@@ -193,6 +194,15 @@ class Deployment:
 
     def run(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(PATIENCE_SECONDS)
+
+    def administer(self, action):
+        async def run():
+            admin = AIOKafkaAdminClient(bootstrap_servers=self.address)
+            await admin.start()
+            await action(admin)
+            await admin.close()
+
+        self.run(run())
 
     def send(self, *events, **options):
         """Publish events without keys, as a careless producer would."""
