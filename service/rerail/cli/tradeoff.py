@@ -91,7 +91,8 @@ def _default_limits(situation: Situation) -> list[int]:
 
 def _summary(document: Tradeoff) -> Iterator[str]:
     table, (gained, baseline) = tradeoff_table(document), gains(document)
-    yield f"Profit against changed {document.deviation.replace('_', ' ')}, in {document.currency}; gains are over {baseline}"
+    kind = document.deviation.replace("_", " ")
+    yield f"Profit against changed {kind}, in {document.currency}; gains are over {baseline}"
     yield ""
     rows = [table.columns, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

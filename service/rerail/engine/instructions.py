@@ -86,16 +86,16 @@ class _Writer:
             yield self._at(step, "haul", hauled, f"haul {_and(hauled)} out of service on {self._name(step)}")
 
     def shunting(self) -> Iterator[Instruction]:
-        old, new = self._shunts_to_tails(self.old), self._shunts_to_tails(self.new)
+        old, new = self.old.shunting.shunts(), self.new.shunting.shunts()
         planned, kept = ({_deed(shunt, extra) for shunt in shunts for extra in shunt.extras} for shunts in (old, new))
-        for shunt in sorted(new, key=lambda shunt: shunt.kind == "coupling"):
+        for shunt in sorted(self._up_to_tails(new, self.new), key=lambda shunt: shunt.kind == "coupling"):
             if extras := [extra for extra in shunt.extras if _deed(shunt, extra) not in planned]:
                 yield self._new_shunt(shunt, extras)
-        for shunt in old:
+        for shunt in self._up_to_tails(old, self.old):
             if extras := [extra for extra in shunt.extras if _deed(shunt, extra) not in kept]:
                 yield from self._dropped_shunt(shunt, extras)
 
-    def _shunts_to_tails(self, layout: Layout) -> list[Shunt]:
+    def _up_to_tails(self, shunts: list[Shunt], layout: Layout) -> list[Shunt]:
         """Those up to where the tails begin. Later ones go with the tail that they are part of."""
 
         def leads_in(unit: str, shunt: Shunt) -> bool:
@@ -104,7 +104,7 @@ class _Writer:
 
         return [
             shunt
-            for shunt in layout.shunting.shunts()
+            for shunt in shunts
             if (units := self.changed.keys() & {shunt.base, *shunt.extras})
             if shunt.after is None or shunt.after.start < self.span.end or any(leads_in(u, shunt) for u in units)
         ]

@@ -79,7 +79,7 @@ class Rotations(Document):
     single_rotation: bool = False
     rotations: list[Rotation]
     figures: RotationFigures
-    trade_off: list[CapPoint] = []
+    trade_off: list[CapPoint] = Field(default_factory=list)
     solve: Solve
 
     @property

@@ -171,14 +171,14 @@ def _shortages(world: World, revision: Revision) -> Table:
         [
             *_trip_cells(world, row.trip),
             ", ".join(f"{whole(count)} {name}" for name, count in row.passengers.items()),
-            row.carriage_type or "none can be added",
             whole(row.revenue_lost),
+            row.carriage_type or "",
             "" if row.carriage_cost is None else whole(row.carriage_cost),
         ]
         for row in sorted(revision.shortages, key=lambda row: -row.revenue_lost)
         if row.trip in world.trips
     ]
-    columns = ["Train", "Leaves", "Way", "Without a seat", "One more carriage"]
-    columns += [f"Revenue lost, {currency}", f"Its estimated cost, {currency}"]
+    columns = ["Train", "Leaves", "Way", "Without a seat", f"Revenue lost, {currency}"]
+    columns += ["One more carriage", f"Its estimated cost, {currency}"]
     lost = whole(sum(row.revenue_lost for row in revision.shortages))
-    return Table("Demand over seats", columns, rows, f"{lost} {currency} of fares are lost in the period.", 5)
+    return Table("Demand over seats", columns, rows, f"{lost} {currency} of fares are lost in the period.", 4)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 
 from rerail.report.reserve import Reserve
 from rerail.report.roster_items import Items
-from rerail.report.view import Band, Bar, Chart, Row
+from rerail.report.view import Band, Bar, Chart, Row, State
 from rerail.report.words import DAY, moment, offsets
 from rerail.rules.judge import Judge, Verdict
 from rerail.rules.period import Span
@@ -83,7 +83,9 @@ class _Rows:
         self._shunts: dict[str, list[Bar]] = defaultdict(list)
         planned = set(map(_deed, judge.previous_layout.shunting.shunts()))
         for shunt in verdict.layout.shunting.shunts():
-            bar = Bar(self.items.shunt(shunt), "same" if _deed(shunt) in planned else "new")
+            # Within the tails only the names of the units change, which their own rows show.
+            is_new = _deed(shunt) not in planned and (shunt.after is None or shunt.after.start < focus.end)
+            bar = Bar(self.items.shunt(shunt), "new" if is_new else "same")
             for unit in (shunt.base, *shunt.extras):
                 self._shunts[unit].append(bar)
 
@@ -145,11 +147,12 @@ class _Rows:
                 *[f"Reserve afterwards: {reserve}"] * bool(reserve),
             ]
             label = "" if is_base else ", ".join(self._bases(step))
-            state = "broken" if faults else "new" if is_new else "same"
+            state: State = "broken" if faults else "new" if is_new else "same"
             yield Bar(self.items.step(step), state, ". ".join(remarks), label)
 
     def _has_other_units(self, step: Step) -> bool:
-        return step.moves and self.items.consists[step.key].units != self.items.consists_before[step.key].units
+        in_period = step.moves and self._focus.holds(step.start)
+        return in_period and self.items.consists[step.key].units != self.items.consists_before[step.key].units
 
     def _former_bars(self, unit: str) -> Iterator[Bar]:
         has = set(self._verdict.layout.tracks[unit].steps)

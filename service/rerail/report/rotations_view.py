@@ -91,12 +91,9 @@ def _item(leg: Leg, start: float, end: float) -> Item:
 
 def _plot(points: list[CapPoint]) -> Plot:
     rows = [
-        [
-            whole(point.max_empty_runs),
-            *(["none"] * 2 if point.units is None else [whole(point.units), whole(point.units_bound or 0)]),
-        ]
-        for point in points
+        ["none" if n is None else whole(n) for n in (row.max_empty_runs, row.empty_runs, row.units, row.units_bound)]
+        for row in points
     ]
     dots = [Dot(point.max_empty_runs, point.units, whole(point.units)) for point in points if point.units]
-    table = Table("", ["Cap on empty runs", "Units", "At least"], rows, first_figure=0)
+    table = Table("", ["Cap", "Empty runs", "Units", "Bound on units"], rows, first_figure=0)
     return Plot("Units against the cap on empty runs", "Cap on empty runs", "Units", dots, table)

@@ -12,8 +12,18 @@ from pydantic_core import to_json
 from rerail.report.view import View
 
 STYLES = ("page.css", "chart.css", "print.css")
-SCRIPTS = ("dom.js", "clock.js", "search.js", "marks.js", "drawing.js", "chart.js", "controls.js", "plot.js")
-SCRIPTS += ("sections.js", "main.js")
+SCRIPTS = (
+    "dom.js",
+    "clock.js",
+    "search.js",
+    "marks.js",
+    "drawing.js",
+    "chart.js",
+    "controls.js",
+    "plot.js",
+    "sections.js",
+    "main.js",
+)
 
 
 def as_json(value: object) -> str:
@@ -33,9 +43,8 @@ def view_html(view: View, follow: str | None = None) -> str:
 def links_html(title: str, links: Mapping[str, str], if_none: str) -> str:
     items = "".join(f'<li><a href="{escape(href)}">{escape(name)}</a></li>' for name, href in sorted(links.items()))
     content = f'<ul class="links">{items}</ul>' if items else f"<p>{escape(if_none)}</p>"
-    return _document(
-        title, f"<main><header><h1>{escape(title)}</h1></header><section>{content}</section></main>", "'none'"
-    )
+    body = f"<main><header><h1>{escape(title)}</h1></header><section>{content}</section></main>"
+    return _document(title, body, "'none'")
 
 
 def _document(title: str, body: str, may_connect_to: str) -> str:
@@ -47,7 +56,8 @@ def _document(title: str, body: str, may_connect_to: str) -> str:
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">\n'
-        f"<title>{escape(title)} · Rerail</title>\n<style>{_assets(STYLES)}</style></head>\n<body>{body}</body></html>\n"
+        f"<title>{escape(title)} · Rerail</title>\n<style>{_assets(STYLES)}</style></head>\n"
+        f"<body>{body}</body></html>\n"
     )
 
 

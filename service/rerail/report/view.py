@@ -7,6 +7,7 @@ Tone = Literal["plain", "good", "bad"]
 Kind = Literal[
     "trip", "empty_run", "maintenance", "coupling", "uncoupling", "uncovered", "cancelled", "unavailable", "waiting"
 ]
+State = Literal["same", "new", "was", "broken"]
 Facts = list[tuple[str, str]]
 
 
@@ -60,7 +61,7 @@ class Bar(NamedTuple):
     """An item in a row. `was` is what the row had before; `remark` and `label` hold for this row only."""
 
     item: int
-    state: Literal["same", "new", "was", "broken"] = "same"
+    state: State = "same"
     remark: str = ""
     label: str = ""
 

@@ -1,9 +1,10 @@
 """The view of a workshop's schedule: one row for each track, then one for each job."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from rerail.model.workshop import ScheduledJob, WorkshopSchedule
+from rerail.model.workshop import ScheduledJob, Work, WorkshopSchedule
 from rerail.report.view import Bar, Chart, Item, Kind, Row, Table, Tile, View
 from rerail.report.words import DAY, counted, duration, offsets, proven_tile, spell, whole
 
@@ -47,36 +48,14 @@ def workshop_view(schedule: WorkshopSchedule) -> View:
 def _chart(schedule: WorkshopSchedule, zone: ZoneInfo) -> Chart:
     items: list[Item] = []
     tracks = {track.id: Row(track.id, ", ".join(track.tasks) or "waiting", []) for track in schedule.tracks}
-
-    def add(job: ScheduledJob, kind: Kind, start: datetime, end: datetime, label: str, title: str, *terms: str) -> Bar:
-        facts = [("Job", job.id), ("When", spell(start.astimezone(zone), end.astimezone(zone)))]
-        items.append(Item(kind, start.timestamp(), end.timestamp(), label, title, facts, [job.id, job.unit, *terms]))
-        return Bar(len(items) - 1)
-
     jobs = []
     for job in schedule.jobs:
-        bars = [add(job, "unavailable", job.start, job.until, "", "The job's window")]
-        for stay in job.stays:
-            on_track = [add(job, "waiting", stay.start, stay.end, "", f"{job.unit} on {stay.track}", stay.track)]
-            # Tasks that are done side by side share a bar.
-            blocks: list[tuple[datetime, datetime, str]] = []
-            for work in sorted(stay.work, key=lambda work: work.start):
-                if blocks and work.start < blocks[-1][1]:
-                    blocks[-1] = blocks[-1][0], max(blocks[-1][1], work.end), f"{blocks[-1][2]} + {work.task}"
-                else:
-                    blocks.append((work.start, work.end, work.task))
-            for start, end, tasks in blocks:
-                on_track.append(
-                    add(job, "maintenance", start, end, tasks, f"{tasks} on {stay.track}", stay.track, tasks)
-                )
-            bars += on_track
-            row = tracks.setdefault(stay.track, Row(stay.track, "", []))
-            row.bars += [bar._replace(label=job.unit) for bar in on_track[1:] or on_track]
-            row.bars += on_track[:1] if blocks else []
-        for move in job.moves:
-            title = f"Move from {move.origin} to {move.destination}"
-            bars.append(add(job, "empty_run", move.start, move.end, "", title, move.origin, move.destination))
-        jobs.append(Row(job.id, "job", bars))
+        jobs.append(Row(job.id, "job", []))
+        for track, item in _items(job, zone):
+            jobs[-1].bars.append(Bar(len(items)))
+            if track:
+                tracks.setdefault(track, Row(track, "", [])).bars.append(Bar(len(items), label=item.label and job.unit))
+            items.append(item)
     rows = [*tracks.values(), *jobs]
     for row in rows:
         row.bars.sort(key=lambda bar: (items[bar.item].start, -items[bar.item].end, bar.item))
@@ -93,3 +72,33 @@ def _chart(schedule: WorkshopSchedule, zone: ZoneInfo) -> Chart:
         legend={"maintenance": "Work", "waiting": "On a track", "empty_run": "Move", "unavailable": "Window"},
         search_hint="Unit, track or task",
     )
+
+
+def _items(job: ScheduledJob, zone: ZoneInfo) -> Iterator[tuple[str | None, Item]]:
+    """Each with the track that it takes up, if any."""
+
+    def item(kind: Kind, start: datetime, end: datetime, label: str, title: str, *terms: str) -> Item:
+        facts = [("Job", job.id), ("When", spell(start.astimezone(zone), end.astimezone(zone)))]
+        return Item(kind, start.timestamp(), end.timestamp(), label, title, facts, [job.id, job.unit, *terms])
+
+    yield None, item("unavailable", job.start, job.until, "", "The job's window")
+    for stay in job.stays:
+        label = "" if stay.work else stay.track
+        yield stay.track, item("waiting", stay.start, stay.end, label, f"{job.unit} on {stay.track}", stay.track)
+        for work in _side_by_side(stay.work):
+            title = f"{work.task} on {stay.track}"
+            yield stay.track, item("maintenance", work.start, work.end, work.task, title, stay.track, work.task)
+    for move in job.moves:
+        title = f"Move from {move.origin} to {move.destination}"
+        yield None, item("empty_run", move.start, move.end, "", title, move.origin, move.destination)
+
+
+def _side_by_side(tasks: list[Work]) -> list[Work]:
+    """Tasks that overlap share a bar."""
+    joined: list[Work] = []
+    for work in sorted(tasks, key=lambda work: work.start):
+        if joined and work.start < (last := joined[-1]).end:
+            joined[-1] = last.model_copy(update={"task": f"{last.task} + {work.task}", "end": max(last.end, work.end)})
+        else:
+            joined.append(work)
+    return joined

@@ -22,7 +22,7 @@ MAINTENANCE = {
 
 
 def generate_day(seed, trips=104, maintenance="two levels", max_empty_runs=10):
-    """Trains come in pairs, out and back, more of them towards a city early and away from it late. A few have no way back."""
+    """Trains run out and back, more of them to a city early and from it late. A few have no way back."""
     rng = random.Random(seed)
     ends = []
     while len(ends) < trips:

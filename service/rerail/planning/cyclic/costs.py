@@ -22,7 +22,7 @@ def entry_kernel(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """For other kernels to call. Leaving out the way in from Python halves the time to compile."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 @kernel

@@ -32,8 +32,8 @@ function drawWindow(chart, lines, frame, selected) {
   const axis = drawAxis(pen);
   return svg("svg", { class: "window", width: frame.width, height: frame.height, viewBox: `0 0 ${frame.width} ${frame.height}`, "aria-hidden": "true" },
     axis.behind,
-    shown.map((line) => drawBars(pen, line, selected)),
     axis.now,
+    shown.map((line) => drawBars(pen, line, selected)),
     svg("rect", { class: "paper", width: left, height: frame.height }),
     shown.map((line) => drawLabel(pen, line, selected)),
     axis.heading,

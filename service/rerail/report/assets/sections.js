@@ -77,8 +77,8 @@ function drawInstructions(view, matches) {
 
 function drawStationOrders([station, orders]) {
   return html("article", {}, html("h3", {}, station),
-    html("ol", {}, orders.map(([day, clock, words], index) =>
-      html("li", {}, day !== orders[index - 1]?.[0] && html("span", { class: "day" }, day), html("time", {}, clock), html("span", {}, words)))),
+    html("ol", {}, orders.map(([day, clock, words]) =>
+      html("li", {}, html("span", { class: "day" }, day), html("time", {}, clock), html("span", {}, words)))),
   );
 }
 
