@@ -26,9 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     visits = parser.add_argument_group("jobs from maintenance visits")
     visits.add_argument("--plan", type=Path, metavar="PLAN", help="add a job for each of its visits to the workshop")
     visits.add_argument("--events", type=Path, metavar="EVENTS", help="the events that --revision answers")
-    visits.add_argument(
-        "--revision", type=Path, metavar="REVISION", help="take the visits as this revision leaves them"
-    )
+    visits.add_argument("--revision", type=Path, metavar="REVISION", help="take the visits as this leaves them")
     visits.add_argument("--from", dest="start", type=_time, metavar="TIME", help="only visits that start then or later")
     visits.add_argument("--until", type=_time, metavar="TIME", help="only visits that start before then")
 

@@ -9,6 +9,7 @@ from zoneinfo import available_timezones
 from pydantic import Field, model_validator
 
 from rerail.model.base import Count, Document, Id, Record, Spell, Time
+from rerail.model.errors import unknown
 
 GATE = "gate"
 MAX_JOBS = 500
@@ -85,7 +86,7 @@ class WorkshopJobs(Document):
         for origin, row in self.move_minutes.items():
             for place in (origin, *row):
                 if place != GATE and place not in tracks:
-                    raise ValueError(f"move_minutes: unknown track {place!r}")
+                    raise ValueError(f"move_minutes: {unknown('track', place, [GATE, *tracks])}")
             for destination, minutes in row.items():
                 back = self.move_minutes.get(destination, {}).get(origin, minutes)
                 if back != minutes:
@@ -100,9 +101,9 @@ class WorkshopJobs(Document):
         places |= {f"maintenance_routes[{name!r}]": routes for name, routes in self.maintenance_routes.items()}
         for place, routes in places.items():
             for number, route in enumerate(routes):
-                unknown = {task.task for step in steps_of(route) for task in step} - offered
-                if unknown:
-                    raise ValueError(f"{place}[{number}]: no track offers the task {min(unknown)!r}")
+                missing = {task.task for step in steps_of(route) for task in step} - offered
+                if missing:
+                    raise ValueError(f"{place}[{number}]: no track offers the task {min(missing)!r}")
 
     def _check_windows(self) -> None:
         longest = MAX_REPEATING_WINDOW if self.repeats else MAX_WINDOW

@@ -41,6 +41,12 @@ class Network:
     before: dict[Node, int]
     after: dict[Node, int]
 
+    def fewest_moves(self) -> float:
+        moves: dict[Node, float] = defaultdict(lambda: math.inf, {Node(0, GATE): 0})
+        for arc in self.arcs:
+            moves[arc.head] = min(moves[arc.head], moves[arc.tail] + arc.moves)
+        return moves[Node(len(self.slots) - 1, GATE)]
+
     def through(self, keep: Callable[[Node], bool]) -> "Network":
         """The part of this network that uses only some nodes."""
         arcs = [arc for arc in self.arcs if keep(arc.tail) and keep(arc.head)]

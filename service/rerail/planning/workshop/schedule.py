@@ -63,7 +63,6 @@ def _find_first(problem: Problem, names: list[str], budget: Budget) -> list[Sear
             raise JobsConflict([names[visit.index]], f"job {names[visit.index]} cannot be done: {reason}")
     searches = [Search(part, budget.seed) for part in sorted(problem.parts(), key=lambda part: len(part.visits))]
     for search in searches:
-        search.find_bound(budget.share(0.4))
         search.find_first(budget)
         if search.impossible:
             conflict = [names[visit.index] for visit in narrow(search.problem, budget.share(0.95))]

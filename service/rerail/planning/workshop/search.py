@@ -17,6 +17,7 @@ from rerail.planning.workshop.timing import Timing
 from rerail.planning.workshop.workload import limit_workload
 
 FIRST_EFFORT = 0.1
+QUICK_ROUNDS = 15
 ROUNDS_PER_EFFORT_AND_JOB = 120
 NEIGHBOURHOODS_PER_EFFORT = 80
 NEIGHBOURHOOD_EFFORT = 0.02
@@ -32,9 +33,9 @@ class Search:
         self.problem = problem
         self._seed = seed
         self.best: Itineraries | None = None
-        self.bound: float = 0
         self._pools = problem.yard.pooled()
         self._pooled = {visit: build_networks(visit, self._pools) for visit in problem.visits}
+        self.bound = sum(min(each.fewest_moves() for each in networks) for networks in self._pooled.values())
         self._guide: set[tuple[Visit, int, Node]] = set()
 
     @property
@@ -61,6 +62,8 @@ class Search:
 
     def find_bound(self, budget: Budget, *, tight: bool = True) -> None:
         """Routes the jobs through pools of tracks with no clock, only limits on work. The answer guides the search."""
+        if not self._goes_on(budget):
+            return
         routing = Routing(self._pooled)
         limit_workload(routing, self.problem, self._pools)
         if tight:
@@ -81,6 +84,11 @@ class Search:
 
     def find_first(self, budget: Budget, most_effort: float = math.inf) -> None:
         """Looks for a schedule and for proof that there is none by turns, ever harder."""
+        # Enough for most days, and so quick that it is tried even when the time is up.
+        for _ in range(QUICK_ROUNDS):
+            self.best = self.best or self._negotiation.bargain(HASTY)
+        if not self.best:
+            self.find_bound(budget.share(0.5), tight=False)
         effort = FIRST_EFFORT
         while not self.best and not self.impossible and budget.seconds_left and effort <= most_effort:
             for _ in range(round(effort * ROUNDS_PER_EFFORT_AND_JOB * len(self.problem.visits))):
@@ -92,6 +100,7 @@ class Search:
 
     def improve(self, budget: Budget) -> None:
         """By turns: rounds of bidding, a few jobs solved exactly, and a try at a proof."""
+        self.find_bound(budget.share(0.4))
         rng = random.Random(self._seed)
         effort = FIRST_EFFORT
         while self._goes_on(budget):
@@ -106,7 +115,7 @@ class Search:
 
     def widen_margins(self, budget: Budget) -> None:
         """Keeps the tracks, and looks for the order on them that lets each unit be late, by up to an hour."""
-        if not self.best:
+        if not self.best or not budget.seconds_left:
             return
         timing = Timing(self.problem, self.problem.yard, {v: self._kept(v, kept) for v, kept in self.best.items()})
         timing.hint(self.best)

@@ -64,9 +64,7 @@ def _workshop(jobs: WorkshopJobs, plan: Plan) -> str:
     if jobs.workshop is None and len(known) == 1:
         return known[0]
     if jobs.workshop is None:
-        raise InputError(
-            f"workshop: name one of the plan's workshops ({', '.join(map(quote, known)) or 'it has none'})"
-        )
+        raise InputError(f"workshop: name one of the plan's ({', '.join(map(quote, known)) or 'it has none'})")
     if jobs.workshop not in known:
         raise InputError(f"workshop: {unknown('workshop', jobs.workshop, known)}")
     return jobs.workshop
@@ -77,9 +75,7 @@ def _routes(jobs: WorkshopJobs, visit: Maintenance, minutes: float) -> list[Rout
         return jobs.maintenance_routes[visit.type]
     if not minutes or not any(visit.type in track.tasks for track in jobs.tracks):
         name = quote(visit.type)
-        raise InputError(
-            f"maintenance_routes: give routes for the maintenance type {name}, or a track with a task {name}"
-        )
+        raise InputError(f"maintenance_routes: give routes for the type {name}, or a track with a task of that name")
     return [[Task(task=visit.type, minutes=minutes)]]
 
 
