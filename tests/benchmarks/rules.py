@@ -5,10 +5,11 @@ import random
 import statistics
 import time
 from collections.abc import Callable
+from functools import partial
 
 from rerail.demo.events import morning
 from rerail.demo.generator import Shape, generate_plan
-from rerail.model import DemandEntry, DemandUpdate
+from rerail.model import DemandEntry, DemandUpdate, Plan
 from rerail.model.parsing import dump, parse_plan
 from rerail.rules.admission import accept
 from rerail.rules.judge import Judge
@@ -26,15 +27,15 @@ def milliseconds(work: Callable[[], object]) -> float:
     return statistics.median(times)
 
 
+def burst(plan: Plan, rng: random.Random) -> list[DemandUpdate]:
+    now, trips = morning(plan), rng.choices(plan.trips, k=EVENTS)
+    updates = [DemandEntry(trip=trip.id, demand=dict.fromkeys(trip.demand, rng.randrange(300))) for trip in trips]
+    return [DemandUpdate(fleet_id=plan.fleet_id, id=str(n), time=now, updates=[u]) for n, u in enumerate(updates)]
+
+
 def measure(trips_per_day: int, days: int) -> dict[str, str]:
     plan, rng = generate_plan(Shape(trips_per_day=trips_per_day, days=days)), random.Random(0)
-    text, now = dump(plan), morning(plan)
-    trips = [rng.choice(plan.trips) for _ in range(EVENTS)]
-    updates = [DemandEntry(trip=trip.id, demand=dict.fromkeys(trip.demand, rng.randrange(300))) for trip in trips]
-    events = [DemandUpdate(fleet_id=plan.fleet_id, id=str(n), time=now, updates=[u]) for n, u in enumerate(updates)]
-    figures = {"Apply 10,000 demand events": milliseconds(lambda: accept(plan, events))}
-    situation = accept(plan, events)
-    del events, updates  # or the garbage collector would walk them during the other measurements
+    text, situation = dump(plan), accept(plan, burst(plan, rng))
 
     def first_verdict() -> Judge:
         judge = Judge(situation)
@@ -48,7 +49,7 @@ def measure(trips_per_day: int, days: int) -> dict[str, str]:
     figures = {
         "Baseline: `json.loads` of the plan": milliseconds(lambda: json.loads(text)),
         "Parse and validate the plan": milliseconds(lambda: parse_plan(text)),
-        **figures,
+        f"Apply {EVENTS:,} demand events": milliseconds(partial(accept, plan, burst(plan, rng))),
         "Write the plan with its ledger": milliseconds(lambda: dump(situation.plan)),
         "Build the judge, and its first verdict": milliseconds(first_verdict),
     }

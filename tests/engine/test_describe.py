@@ -47,6 +47,12 @@ def test_only_what_differs_from_before_the_events_is_listed():
     assert "after the period" in revision.uncovered[1].reason
 
 
+def test_a_trip_that_is_added_and_cancelled_at_once_is_listed_as_cancelled():
+    changes = [{"kind": "trip_added", "trip": trip("x", "C", "A", 9)}, {"kind": "trip_cancelled", "trip": "x"}]
+    (row,) = revision_of(apply_events(PLAN, [change(6, *changes)])).trips
+    assert (row.trip, row.status) == ("x", "cancelled")
+
+
 def test_after_a_plan_event_every_trip_is_listed():
     revision = revision_of(apply_events(None, [new_plan(0, FIELDS)]))
     assert (revision.revision, revision.rosters, len(revision.trips)) == (1, {}, 3)

@@ -5,7 +5,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from rerail.model import InputError, Period, Plan, limits
-from rerail.model.parsing import dump, parse_event, parse_events, parse_plan
+from rerail.model.parsing import dump, parse_document, parse_event, parse_events, parse_plan
+from rerail.model.workshop import WorkshopJobs
 from tests.support import plans
 from tests.support.plans import at, car, empty_run, event_json, last_done, maintained, plan_json, trip, unit, visit
 
@@ -128,6 +129,15 @@ def test_a_misspelt_field_is_not_also_reported_as_missing():
     assert refusal(parse_plan, text) == (
         "stations[0].turn_minuets (id 'A'): unknown field 'turn_minuets'; did you mean 'turn_minutes'?"
     )
+
+
+@pytest.mark.parametrize("depth", [0, 1])
+def test_a_fault_inside_a_union_without_tags_is_reported_once(depth):
+    task = {"task": "cleaning", "minuts": 10}
+    text = json.dumps({"jobs": [{"routes": [[[task] if depth else task]]}]})
+    lines = refusal(lambda data: parse_document(WorkshopJobs, data), text).split("\n")
+    assert lines[0] == f"jobs[0].routes[0][0]{'[0]' * depth}.minuts: unknown field 'minuts'; did you mean 'minutes'?"
+    assert not any("routes" in line for line in lines[1:])
 
 
 def test_a_long_cycle_is_spelt_out():

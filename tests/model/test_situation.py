@@ -183,8 +183,8 @@ def test_an_event_dated_after_the_plan_is_refused_and_does_not_move_now():
     admission = sort_events(PLAN, [demand(7), demand(24 * 365)])
     assert "after the plan's last arrival" in admission.refused[0].reason
     assert admission.situation.now == time(7)
-    extension = change(102, {"kind": "trip_added", "trip": trip("next", "A", "B", 110)})
-    assert apply_events(PLAN, [extension]).added == ["next"]
+    extension = change(100, {"kind": "trip_added", "trip": trip("next", "A", "B", 110)})
+    assert apply_events(PLAN, [extension, demand(105)]).now == time(105)
 
 
 def test_an_event_for_another_fleet_is_refused_even_with_a_known_id():

@@ -10,18 +10,16 @@ from functools import cache
 import pytest
 
 from rerail.demo.generator import Shape, generate_plan
-from rerail.engine.describe import describe
 from rerail.formats.files import read_events, read_plan
 from rerail.model.parsing import dump, parse_event, parse_plan
-from rerail.model.revision import Solve
 from rerail.model.situation import apply_events, unchanged
 from rerail.rules.judge import Judge, check
-from rerail.rules.period import WHOLE_PLAN, Span, split
+from rerail.rules.period import WHOLE_PLAN, Span
 from tests.support.damage import Damage, shifted
+from tests.support.revisions import stop_everything
 from tests.support.shared import referee, referee_verdict, shared_path
 
 SEEDS = range(400)
-SOLVE = Solve(seconds=0, stopped="degraded", stages={})
 
 
 @cache
@@ -123,13 +121,6 @@ def test_damaged_revisions():
         outcomes.update({fault.rule for fault in verdict.violations} or ["valid"])
         outcomes.update(conflicts=bool(verdict.conflicts), urgent=asked[0] == judge.now)
     assert all(outcomes[name] for name in ("valid", "head", "tail", "shunting_in_past", "conflicts", "urgent"))
-
-
-def stop_everything(judge):
-    """The revision in which every unit stops after its head."""
-    span = Span(judge.asked_span.start, max(judge.asked_span.end, judge.world.plan_end))
-    rosters = {unit: [step.activity for step in split(steps, span).head] for unit, steps in judge.previous.items()}
-    return describe(judge, rosters, span, solve=SOLVE, bound=None, reasons={}, carriage_costs={})
 
 
 def test_the_referee_accepts_described_revisions():

@@ -3,6 +3,7 @@
 from rerail.engine.describe import describe
 from rerail.model import Solve
 from rerail.rules.judge import Judge
+from rerail.rules.period import Span, split
 
 
 def revision_of(situation, rosters=None, span=None, **more):
@@ -15,3 +16,10 @@ def revision_of(situation, rosters=None, span=None, **more):
         "carriage_costs": {},
     }
     return describe(judge, situation.plan.rosters | (rosters or {}), span or judge.asked_span, **given | more)
+
+
+def stop_everything(judge):
+    """The revision in which every unit stops after its head."""
+    span = Span(judge.asked_span.start, max(judge.asked_span.end, judge.world.plan_end))
+    heads = {unit: [step.activity for step in split(steps, span).head] for unit, steps in judge.previous.items()}
+    return revision_of(judge.situation, heads, span)

@@ -96,7 +96,7 @@ def _trip_rows(judge: Judge, verdict: Verdict) -> Iterator[TripRow]:
         if situation.is_new_plan or trip in added or set(units) != units_before[trip] or seats != before:
             status = "covered" if consist else "uncovered"
             yield TripRow(trip=trip, status=status, units=units, seats=seats, seats_before=before)
-    for trip in situation.cancelled:
+    for trip in situation.cancelled + situation.withdrawn:
         yield TripRow(trip=trip, status="cancelled", units=[], seats={}, seats_before=dict(seats_before[trip]))
 
 

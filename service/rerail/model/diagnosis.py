@@ -1,6 +1,7 @@
 """Turns Pydantic's errors into messages that name the field, its row and the cause."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,6 +34,7 @@ def diagnose(error: ValidationError, document: object, schema: dict[str, Any]) -
     details = error.errors(include_url=False)
     # Another version may differ in any way, so its other faults would only mislead.
     details = [detail for detail in details if detail["loc"][-1:] == ("schema_version",)][:1] or details
+    details = [detail for detail in details if not _is_wrong_member(detail)] or details
     details.sort(key=lambda detail: detail["type"] != "extra_forbidden")
     lines: list[str] = []
     misspelt: set[Place] = set()
@@ -71,6 +73,16 @@ def _along(place: Place, value: object) -> Iterator[object]:
         yield value
 
 
+def _is_member(part: str | int) -> bool:
+    """Whether this part of a path is Pydantic's name for a member of a union without tags, such as `list[Task]`."""
+    return isinstance(part, str) and re.fullmatch(r"[A-Z][a-z]+|list\[\w+\]", part) is not None
+
+
+def _is_wrong_member(detail: ErrorDetails) -> bool:
+    """That an object is not a list is no news where either is allowed."""
+    return detail["type"] in ("list_type", "model_type") and any(map(_is_member, detail["loc"][-1:]))
+
+
 def _without_tags(location: Place, value: object) -> Place:
     """Pydantic puts the tag of a union's member into the path, where the document has no such key."""
     place: list[str | int] = []
@@ -78,7 +90,7 @@ def _without_tags(location: Place, value: object) -> Place:
     for part in location:
         if part == tagged:
             tagged = None
-        elif part != "[key]":
+        elif part != "[key]" and (not _is_member(part) or (isinstance(value, dict) and part in value)):
             place.append(part)
             value = _child(value, part)
             tagged = _child(value, "kind")
@@ -94,7 +106,9 @@ def _fields_at(location: Place, schema: dict[str, Any]) -> list[str]:
 
     node = resolved(schema)
     for part in location:
-        if "discriminator" in node:
+        if _is_member(part) and (name := str(part).removeprefix("list[").rstrip("]")) in definitions:
+            node = definitions[name] if name == part else {"items": definitions[name]}
+        elif "discriminator" in node:
             node = {"$ref": node["discriminator"]["mapping"][part]}
         else:
             node = node.get("properties", {}).get(part) or node.get("items") or node.get("additionalProperties") or {}

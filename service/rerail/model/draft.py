@@ -30,13 +30,12 @@ class Draft:
 
     def apply(self, event: DemandUpdate | TimetableChange, now: datetime) -> list[Notice]:
         """Apply the event, or raise EventRefused and leave all as it was. `now` already counts the event."""
-        last_arrival = self._last_arrival_with(event)
-        if last_arrival and event.time > last_arrival:
-            cause = f"{event.time.isoformat()} is after the plan's last arrival, {last_arrival.isoformat()}"
+        if self._last_arrival and event.time > self._last_arrival:
+            cause = f"{event.time.isoformat()} is after the plan's last arrival, {self._last_arrival.isoformat()}"
             raise EventRefused(event.id, f"time: {cause}; correct the date or send a new plan")
         with self._journal.all_or_nothing():
             remarks = self._update(event, now) if isinstance(event, DemandUpdate) else self._change(event, now)
-        self._last_arrival = last_arrival
+        self._last_arrival = self._last_arrival_with(event)
         return [Notice(event=event.id, message=remark) for remark in remarks if remark]
 
     def lift_impossible_pins(self, now: datetime) -> list[str]:
@@ -67,7 +66,6 @@ class Draft:
         )
 
     def _last_arrival_with(self, event: DemandUpdate | TimetableChange) -> datetime | None:
-        """An event may itself extend the plan."""
         arrivals = [self._last_arrival]
         for change in event.changes if isinstance(event, TimetableChange) else ():
             if change.kind == "trip_added":

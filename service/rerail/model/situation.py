@@ -33,6 +33,9 @@ class Situation:
     added: list[str] = field(default_factory=list)
     retimed: list[str] = field(default_factory=list)
     cancelled: list[str] = field(default_factory=list)
+    """Of the trips of `before`."""
+    withdrawn: list[str] = field(default_factory=list)
+    """Trips that the events both add and cancel."""
     notices: list[Notice] = field(default_factory=list)
     is_new_plan: bool = False
 
@@ -197,6 +200,7 @@ class _Batch:
                 old.id for old, new in pairs if new and (new.departure, new.arrival) != (old.departure, old.arrival)
             ],
             cancelled=[old.id for old, new in pairs if new is None],
+            withdrawn=sorted(self._draft.timetable.added.keys() - trips.keys() - {old.id for old in before.trips}),
             notices=self._notices + lapses,
             is_new_plan=self._is_new_plan,
         )

@@ -1,6 +1,5 @@
 """Who couples and uncouples where."""
 
-import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
@@ -70,7 +69,15 @@ class Shunting:
         return OwnShunts(frozenset(self._off.get(unit, ())), frozenset(self._on.get(unit, ())))
 
     def arrived_with(self, stop: Stop) -> list[Stop]:
-        """For an extra's stop, the stops of the bases in service that it came with, in order of id."""
+        """For an extra's stop, the stops of the bases in service that it came with, in order of id.
+
+        When either of the two is next found elsewhere, how they parted is not known, and counts as no shunting.
+        """
+        if stop.ended_by:
+            return []
+        return [base for base in self._brought(stop) if not base.ended_by]
+
+    def _brought(self, stop: Stop) -> list[Stop]:
         if stop.position is None:
             return self._after.get(stop.name, [])
         if stop.position.coupled_to is None:
@@ -108,8 +115,7 @@ class Shunting:
             if host:
                 self.hosts[stop] = host
                 continue
-            # What became of an extra before it was found elsewhere is not known.
-            if bases and not stop.ended_by:
+            if bases:
                 self.uncouplings[_preferring(hosts[number - 1] if number else None, bases)].append(stop)
             if stop.leaves_by and (leaving := self._before.get(stop.leaves_by.step.key)):
                 self.couplings[_preferring(hosts[number + 1], leaving)].append(stop)
@@ -150,7 +156,7 @@ def _coupling_station(stop: Stop) -> str:
 def _staying_with(stop: Stop, bases: list[Stop]) -> Stop | None:
     for base in bases:
         if stop.leaves_by is None:
-            if stop.leaves == base.leaves and (stop.leaves == math.inf or base.ended_by):
+            if base.leaves_by is None:
                 return base
         elif base.leaves_by and base.leaves_by.step.key == stop.leaves_by.step.key and not base.leaves_by.step.hauled:
             return base
