@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 from rerail.model.errors import NoSolution
-from rerail.model.plan import Plan
+from rerail.model.plan import Plan, Station, Trip, UnitType
 from rerail.model.revision import Solve, StopReason
 from rerail.model.rotations import CapPoint, Rotations
 from rerail.planning.cyclic.annealing import compile_search
@@ -17,7 +18,7 @@ from rerail.planning.cyclic.search import Outcome, search
 from rerail.planning.cyclic.tables import Tables, build_tables
 from rerail.rules.world import World
 
-__all__ = ["plan_rotations"]
+__all__ = ["plan_rotations", "warm_up"]
 
 # Kept back for checking and writing the answer.
 RESERVE_SECONDS, RESERVE_SECONDS_A_TRIP = 0.3, 0.001
@@ -74,6 +75,15 @@ def plan_rotations(
     if faults := check_rotations(plan, answer):
         raise NoSolution("the rotations that were found break a rule:\n" + "\n".join(faults[:10]))
     return answer
+
+
+def warm_up() -> None:
+    """Compile the search now, so that the first solve need not."""
+    noon = datetime(2000, 1, 1, 12, tzinfo=UTC)
+    loop = Trip(id="T", origin="A", destination="A", departure=noon, arrival=noon.replace(hour=13), km=1)
+    stations, unit_types = [Station(id="A", turn_minutes=0)], [UnitType(id="U", role="base")]
+    plan = Plan(fleet_id="F", timezone="UTC", currency="EUR", stations=stations, unit_types=unit_types, trips=[loop])
+    compile_search(build_tables(build_problem(plan, 1, 1, single_rotation=False)))
 
 
 def _lower_caps(problem: Problem, tables: Tables, best: Outcome, deadline: float, seed: int) -> Iterator[CapPoint]:
