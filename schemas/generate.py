@@ -13,6 +13,7 @@ from rerail.model import DemandUpdate, Event, Plan, PlanEvent, Revision, Timetab
 from rerail.model.messages import MetricsMessage, Proposal, RejectedMessage, RosterMessage, SeatsMessage
 from rerail.model.parsing import dump
 from rerail.model.rotations import Rotations
+from rerail.model.tradeoff import Tradeoff
 from rerail.model.workshop import WorkshopJobs, WorkshopSchedule
 from rerail.stream.topics import COMPACTED, INPUTS, Topic
 from schemas.samples import samples
@@ -27,6 +28,7 @@ DOCUMENTS: dict[str, Any] = {
     "roster": RosterMessage,
     "seats": SeatsMessage,
     "rejected": RejectedMessage,
+    "tradeoff": Tradeoff,
     "rotations": Rotations,
     "workshop-jobs": WorkshopJobs,
     "workshop-schedule": WorkshopSchedule,

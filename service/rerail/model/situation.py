@@ -96,6 +96,11 @@ def without(events: Sequence[Event], refusals: Iterable[Refusal]) -> list[Event]
 
 def apply_revision(plan: Plan | None, events: Iterable[Event], revision: Revision) -> Plan:
     """The plan that follows from these events and the revision that answers them."""
+    return plan_after(answered_by(plan, events, revision), revision)
+
+
+def answered_by(plan: Plan | None, events: Iterable[Event], revision: Revision) -> Situation:
+    """The situation for which this revision was made, or InputError if it was made for another."""
     events = list(events)
     situation = apply_events(plan, events)
     if revision.time > situation.now:  # it was made by the wall clock
@@ -108,7 +113,7 @@ def apply_revision(plan: Plan | None, events: Iterable[Event], revision: Revisio
         name = min(strangers)
         fault = "answers" if name in revision.events else "does not answer"
         raise InputError(f"the revision belongs to other events: it {fault} event {quote(name)}")
-    return plan_after(situation, revision)
+    return situation
 
 
 def plan_after(situation: Situation, revision: Revision) -> Plan:
