@@ -1,7 +1,6 @@
 """`rerail workshop`: schedule the work inside a workshop."""
 
 import argparse
-from datetime import datetime
 from pathlib import Path
 
 from rerail.cli import arguments
@@ -23,12 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_out(parser, "SCHEDULE.json", "the schedule")
     arguments.add_time_limit(parser, DEFAULT_TIME_LIMIT)
     arguments.add_seed(parser)
+    moment = arguments.time_with_offset
     visits = parser.add_argument_group("jobs from maintenance visits")
     visits.add_argument("--plan", type=Path, metavar="PLAN", help="add a job for each of its visits to the workshop")
     visits.add_argument("--events", type=Path, metavar="EVENTS", help="the events that --revision answers")
     visits.add_argument("--revision", type=Path, metavar="REVISION", help="take the visits as this leaves them")
-    visits.add_argument("--from", dest="start", type=_time, metavar="TIME", help="only visits that start then or later")
-    visits.add_argument("--until", type=_time, metavar="TIME", help="only visits that start before then")
+    visits.add_argument(
+        "--from", dest="start", type=moment, metavar="TIME", help="only visits that start then or later"
+    )
+    visits.add_argument("--until", type=moment, metavar="TIME", help="only visits that start before then")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -43,16 +45,6 @@ def run(args: argparse.Namespace) -> int:
     write_document(args.out, schedule)
     _summarise(schedule, args.out)
     return 0
-
-
-def _time(text: str) -> datetime:
-    try:
-        moment = datetime.fromisoformat(text)
-        if moment.tzinfo:
-            return moment
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a time with an offset, such as 2030-03-04T18:00:00+01:00")
 
 
 def _revised_plan(args: argparse.Namespace) -> Plan:

@@ -5,7 +5,7 @@ from rerail.planning.workshop.checker import check_schedule
 from rerail.planning.workshop.schedule import schedule_workshop
 from tests.planning.workshop.days import at, day, job, task
 
-# So tight that there is one schedule: A is in the pit from 10 to 70 and in the bay from 80 to 110, B in the pit from 80.
+# Only one schedule fits: A is in the pit from 10 to 70 and in the bay from 80 to 110, B in the pit from 80.
 JOBS = day(
     {"pit": ["check"], "bay": ["clean"]},
     job("A", 0, 120, [task("check", 60), task("clean", 30)]),

@@ -1,0 +1,144 @@
+"""TLS, mutual TLS, SASL and ACLs, with the real commands against Apache Kafka."""
+
+import base64
+import json
+
+import pytest
+
+from rerail.formats.files import write_events
+from rerail.stream.topics import Topic
+from tests.deploy.secured import KEY_PASSWORD, PASSWORDS, allow, documented_acls, secured_broker
+from tests.support.fleets import Fleet
+from tests.support.kafka_fixtures import require_java
+from tests.support.service import FIRST_START_SECONDS, Deployment
+
+WRONG_PASSWORD = "wr0ng-Pa55"
+SECRETS = [*PASSWORDS.values(), KEY_PASSWORD, WRONG_PASSWORD]
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    require_java()
+    with secured_broker(tmp_path_factory.mktemp("secured")) as broker:
+        yield broker
+
+
+@pytest.fixture
+def deployment(broker, tmp_path):
+    with Deployment(broker.address, tmp_path, partitions=1) as deployment:
+        yield deployment
+
+
+def login(broker, way, user="service", **changes):
+    """The settings for one way in. PLAIN takes its password from a variable, and SCRAM from a file."""
+    folder = broker.folder
+    trust = {"security_protocol": "SSL", "ssl_ca_file": folder / "ca.pem"}
+    own = {"ssl_cert_file": folder / "service.pem", "ssl_key_file": folder / "service.key"}
+    sasl = {"sasl_mechanism": way, "sasl_username": user}
+    settings = {
+        "TLS": trust,
+        "MUTUAL": {**trust, **own, "ssl_key_password": KEY_PASSWORD},
+        "PLAIN": {**sasl, "security_protocol": "SASL_PLAINTEXT", "sasl_password": PASSWORDS[user]},
+        "SCRAM": {**trust, **sasl, "security_protocol": "SASL_SSL", "sasl_password_file": folder / f"{user}.txt"},
+    }
+    listener = way.partition("-")[0]
+    changes = {name: folder / value if name.endswith("_file") and value else value for name, value in changes.items()}
+    chosen = {"bootstrap_servers": broker.addresses[listener], **settings[listener], **changes}
+    return {f"kafka_{name}": value for name, value in chosen.items()}
+
+
+def assert_no_secret(text):
+    for secret in SECRETS:
+        assert secret not in text
+        assert base64.b64encode(secret.encode()).decode().rstrip("=") not in text
+
+
+def send_plan(deployment, settings):
+    write_events(deployment.folder / "events.jsonl", [Fleet().plan_event()])
+    return deployment.command("send", deployment.folder / "events.jsonl", **settings)
+
+
+def assert_refused(done, message):
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert len(done.stderr.splitlines()) == 1
+    assert_no_secret(done.stdout + done.stderr)
+
+
+@pytest.mark.parametrize("way", ["MUTUAL", "SCRAM-SHA-512"])
+def test_the_documented_acls_are_enough_and_no_secret_is_shown(broker, deployment, way):
+    allow(deployment, documented_acls())
+    replica = deployment.start(log_level="debug", **login(broker, way)).wait_ready()
+    fleet = Fleet()
+    events = [fleet.plan_event(), fleet.cancellation(), fleet.demand(dry_run=True)]
+    write_events(deployment.folder / "events.jsonl", events)
+
+    sent = deployment.command("send", deployment.folder / "events.jsonl", **login(broker, "SCRAM-SHA-256", "sender"))
+    assert sent.returncode == 0, sent.stderr
+    deployment.send_raw((Topic.PLANS, b"not a plan"))
+    deployment.rejection()
+    deployment.wait(lambda: deployment.values(Topic.PROPOSALS))
+    watched = deployment.command("watch", "--count", 2, "--json", **login(broker, "PLAIN", "reader"))
+    answered = [json.loads(line)["events"] for line in watched.stdout.splitlines()]
+    assert answered == [[event.id] for event in events[:2]], watched.stderr
+
+    pages = [replica.get(path).text for path in ("/", "/metrics", "/readyz")]
+    assert replica.stop() == 0
+    assert replica.logs(level="error") == []
+    assert_no_secret("".join([replica.log.read_text(), *pages, sent.stdout, sent.stderr, watched.stderr]))
+
+
+@pytest.mark.parametrize("way", ["TLS", "PLAIN"])
+def test_the_service_answers(broker, deployment, way):
+    allow(deployment, documented_acls())
+    replica = deployment.start(log_level="debug", **login(broker, way)).wait_ready()
+    assert deployment.ask(Fleet().plan_event())["revision"] == 1
+    assert_no_secret(replica.log.read_text())
+
+
+@pytest.mark.parametrize(
+    ("way", "changes", "message"),
+    [
+        ("PLAIN", {"sasl_password": WRONG_PASSWORD}, "wrong user name or password for 'service'"),
+        ("SCRAM-SHA-256", {"sasl_password_file": "reader.txt"}, "wrong user name or password for 'service'"),
+        ("PLAIN", {"sasl_mechanism": "SCRAM-SHA-256"}, "does not offer SCRAM-SHA-256"),
+        ("TLS", {"ssl_ca_file": "other-ca.pem"}, "certificate is not trusted"),
+        ("TLS", {"ssl_ca_file": None, "security_protocol": "PLAINTEXT"}, "RERAIL_KAFKA_SECURITY_PROTOCOL"),
+        ("MUTUAL", {"ssl_cert_file": None, "ssl_key_file": None}, "RERAIL_KAFKA_SSL_CERT_FILE"),
+        ("MUTUAL", {"ssl_cert_file": "stranger.pem", "ssl_key_file": "stranger.key"}, "RERAIL_KAFKA_SSL_CERT_FILE"),
+        ("MUTUAL", {"ssl_key_password": WRONG_PASSWORD}, "RERAIL_KAFKA_SSL_KEY_PASSWORD is wrong"),
+    ],
+)
+def test_a_failed_login_is_explained(broker, deployment, way, changes, message):
+    assert_refused(send_plan(deployment, login(broker, way, **changes)), message)
+
+
+def test_a_certificate_for_another_name_is_not_trusted(broker, deployment):
+    by_name = f"localhost:{broker.ports['TLS']}"
+    assert_refused(send_plan(deployment, login(broker, "TLS", bootstrap_servers=by_name)), "not valid for 'localhost'")
+
+
+def test_a_reader_cannot_send(broker, deployment):
+    allow(deployment, documented_acls())
+    deployment.connect()
+    assert_refused(send_plan(deployment, login(broker, "PLAIN", "reader")), "an ACL is missing")
+    assert deployment.uncommitted(Topic.PLANS) == []
+
+
+def exit_message(replica):
+    assert replica.process.wait(FIRST_START_SECONDS) == 2
+    log = replica.log.read_text()
+    assert "Traceback" not in log
+    assert_no_secret(log)
+    return log.splitlines()[-1]
+
+
+def test_a_wrong_password_stops_the_service(broker, deployment):
+    settings = login(broker, "SCRAM-SHA-512", sasl_password_file=None, sasl_password=WRONG_PASSWORD)
+    assert "wrong user name or password" in exit_message(deployment.start(log_level="debug", **settings))
+
+
+@pytest.mark.parametrize(("resource", "words"), [("Group", "consumer group"), ("TransactionalId", "transactional id")])
+def test_a_missing_acl_stops_the_service(broker, deployment, resource, words):
+    allow(deployment, [acl for acl in documented_acls() if acl.resource != resource])
+    assert f"not authorised to use the {words}" in exit_message(deployment.start(**login(broker, "PLAIN")))
