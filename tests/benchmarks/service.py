@@ -1,7 +1,10 @@
 """What the service adds to a solve, and how it takes a burst, a killed replica and a long life."""
 
 import argparse
+import gzip
+import logging
 import os
+import re
 import statistics
 import tempfile
 import time
@@ -106,7 +109,20 @@ def memory(deployment, args):
         yield f"Memory of the {name} after {after} revisions", ", ".join(f"{mb:.0f}" for mb in column) + " MB", "flat"
 
 
-PARTS = {part.__name__: part for part in (overhead, burst, takeover, memory)}
+def refusal(deployment, _):
+    replica = deployment.start().wait_ready()
+    bomb = gzip.compress(b" " * 2**24) * 64
+    sent_at = time.monotonic()
+    deployment.send_raw((Topic.DEMAND_UPDATES, bomb))
+    deployment.rejection()
+    seconds = time.monotonic() - sent_at
+    status = Path(f"/proc/{replica.process.pid}/status")
+    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    result = f"{seconds * 1000:.0f} ms" + (f"; the service peaks at {int(peak[1]) / 1024:.0f} MB" if peak else "")
+    yield "Refusing a gzip that unpacks to 1 GiB", result, "quick, bounded"
+
+
+PARTS = {part.__name__: part for part in (overhead, burst, takeover, memory, refusal)}
 
 
 def main():
@@ -114,6 +130,7 @@ def main():
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--long", action="store_true", help="five times the events and revisions")
     args = parser.parse_args()
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     address = os.environ.get("TEST_KAFKA_BOOTSTRAP_SERVERS")
     with (
         tempfile.TemporaryDirectory(prefix="rerail-bench-") as scratch,

@@ -1,6 +1,7 @@
 """Random faults under a steady stream of events, then the audit: `make soak`."""
 
 import argparse
+import logging
 import random
 import signal
 import tempfile
@@ -127,6 +128,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep the logs here")
     args = parser.parse_args()
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     started = time.monotonic()
     with (
         tempfile.TemporaryDirectory(prefix="rerail-soak-") as scratch,

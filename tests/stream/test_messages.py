@@ -11,10 +11,12 @@ from aiokafka import AIOKafkaProducer
 
 from rerail.formats.files import read_plan
 from rerail.model.events import PlanEvent, TimetableChange, TripAdded
+from rerail.model.limits import MAX_UNITS
 from rerail.model.parsing import dump
 from rerail.stream.limits import EVENT_BYTES, KAFKA_BATCH_BYTES, MIB
 from rerail.stream.topics import Topic
 from tests.support.audit import audit
+from tests.support.browser import chromium, find_chromium
 from tests.support.fleets import Fleet
 from tests.support.service import eventually
 from tests.support.shared import as_json, shared_path
@@ -153,6 +155,8 @@ def test_bad_messages_are_rejected_with_place_and_reason_and_the_next_is_served(
     def changed(**fields):
         return json.dumps(as_json(fleet.demand()) | fields).encode()
 
+    unit = as_json(fleet.plan.units[0])
+    too_many_units = {"units": [unit | {"id": f"U{number}"} for number in range(MAX_UNITS + 1)]}
     reasons = {
         None: "tombstone",
         b"": "empty",
@@ -161,6 +165,7 @@ def test_bad_messages_are_rejected_with_place_and_reason_and_the_next_is_served(
         b"[" * 100_000: "nested deeper",
         b"\x1f\x8b broken": "damaged gzip",
         dump(fleet.plan).encode(): "bare plan",
+        json.dumps(as_json(fleet.plan_event()) | {"plan": as_json(fleet.plan) | too_many_units}).encode(): "20,000",
         changed(schema_version=2): "newer",
         changed(type=["demand_update"]): "type",
         changed(id="\ud800", fleet_id="\udfff"): "id",
@@ -259,6 +264,20 @@ def test_a_fleets_page_follows_its_revisions(shared, replica):
     shared.ask(fleet.cancellation())
     eventually(lambda: replica.get(f"{path}/data", headers=unchanged).status == 200)
     assert json.loads(replica.get(f"{path}/data").text) != json.loads(data.text)
+
+
+def test_a_page_in_a_browser_shows_a_new_revision_by_itself(shared, replica, fleet):
+    if not find_chromium():
+        pytest.skip("Chromium is not on PATH")
+    eventually(lambda: fleet.id in replica.get("/").text)
+    with chromium() as browser:
+        tab = browser.new_page()
+        tab.set_default_timeout(120_000)
+        tab.goto(f"http://127.0.0.1:{replica.port}/")
+        tab.get_by_role("link", name=fleet.id).click()
+        eventually(lambda: tab.locator("h1").inner_text() == f"{fleet.id}, revision 1")
+        shared.ask(fleet.cancellation())
+        eventually(lambda: tab.locator("h1").inner_text() == f"{fleet.id}, revision 2")
 
 
 def test_a_plan_past_kafkas_default_size_plain_and_gzipped(shared, replica):

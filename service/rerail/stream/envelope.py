@@ -63,7 +63,7 @@ class Rejection:
 
 @dataclass(frozen=True)
 class Pending:
-    """An event on the events topic that is not answered yet."""
+    """An event that is not answered yet, with its offset in the topic that it was last read from."""
 
     offset: int
     envelope: Envelope

@@ -15,13 +15,13 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from rerail.model.messages import Source
 from rerail.stream.context import Context
-from rerail.stream.envelope import HEADER, Pending, Rejection
+from rerail.stream.envelope import HEADER, Rejection
 from rerail.stream.kafka.batches import UNREADABLE
 from rerail.stream.kafka.connection import StartAgain
 from rerail.stream.kafka.reader import Reader
 from rerail.stream.kafka.writer import Writer, partition_of
 from rerail.stream.limits import EVENT_BYTES, KAFKA_BATCH_BYTES, MIB
-from rerail.stream.screening import screen
+from rerail.stream.solver.jobs import ScreenJob
 from rerail.stream.state import INTAKE_KEY, IntakeCheckpoint
 from rerail.stream.topics import INPUTS, Outgoing, Topic
 
@@ -62,39 +62,39 @@ class Intake:
 
     async def _pass_on(self, messages: deque[ConsumerRecord], writer: Writer, checkpoint: IntakeCheckpoint) -> None:
         """Commit as many of the first messages as suit one transaction."""
-        # In a thread, so that heartbeats go on while a large plan is parsed.
-        screened = await asyncio.to_thread(self._screen_first, messages)
-        offsets = {TopicPartition(message.topic, message.partition): message.offset + 1 for message, _ in screened}
-        for place, offset in offsets.items():
-            checkpoint.positions.setdefault(place.topic, {})[place.partition] = offset
-        records = [result.record() if isinstance(result, Rejection) else result for _, result in screened]
-        await writer.commit([*records, Outgoing(Topic.STATE, INTAKE_KEY, checkpoint.encode(), partition=0)], offsets)
-        self._context.report(result for _, result in screened if isinstance(result, Rejection))
-
-    def _screen_first(self, messages: deque[ConsumerRecord]) -> list[tuple[ConsumerRecord, Outgoing | Rejection]]:
-        screened: list[tuple[ConsumerRecord, Outgoing | Rejection]] = []
+        records: list[Outgoing] = []
+        rejections: list[Rejection] = []
+        offsets: dict[TopicPartition, int] = {}
         size = 0
-        while messages and len(screened) < TRANSACTION_MESSAGES and size < EVENT_BYTES:
+        while messages and len(records) < TRANSACTION_MESSAGES and size < EVENT_BYTES:
             message = messages.popleft()
-            result = self._screen(message)
-            screened.append((message, result))
-            size += len((result.message if isinstance(result, Rejection) else result.value) or b"")
-        return screened
+            result = await self._screen(message)
+            if isinstance(result, Rejection):
+                rejections.append(result)
+                result = result.record()
+            records.append(result)
+            size += len(result.value or b"")
+            offsets[TopicPartition(message.topic, message.partition)] = message.offset + 1
+            checkpoint.positions.setdefault(message.topic, {})[message.partition] = message.offset + 1
+            await asyncio.sleep(0)  # lets heartbeats and the workers go on
+        await writer.commit([*records, Outgoing(Topic.STATE, INTAKE_KEY, checkpoint.encode(), partition=0)], offsets)
+        self._context.report(rejections)
 
-    def _screen(self, message: ConsumerRecord) -> Outgoing | Rejection:
+    async def _screen(self, message: ConsumerRecord) -> Outgoing | Rejection:
+        context = self._context
         source = Source(topic=message.topic, partition=message.partition, offset=message.offset)
         if message.value is None and (UNREADABLE, None) in message.headers:
             reason = f"its batch is larger than the limit of {KAFKA_BATCH_BYTES // MIB} MiB, counted unpacked"
             return Rejection(source, reason, None)
-        result = screen(message.value, source, sent_at=message.timestamp / 1000)
-        if isinstance(result, Rejection):
-            return result
-        envelope, value = result
-        partition = partition_of(envelope.fleet_id, self._context.partitions)
-        headers = ((HEADER, envelope.model_dump_json().encode()),)
-        record = Outgoing(Topic.EVENTS, envelope.fleet_id, value, partition, headers)
-        too_large = self._context.topics.why_too_large(record)
-        return Pending(message.offset, envelope, value).rejection(too_large) if too_large else record
+        job = ScreenJob(value=message.value, source=source, sent_at=message.timestamp / 1000)
+        event = await context.dispatcher.screen(job)
+        if isinstance(event, Rejection):
+            return event
+        fleet_id = event.envelope.fleet_id
+        headers = ((HEADER, event.envelope.model_dump_json().encode()),)
+        record = Outgoing(Topic.EVENTS, fleet_id, event.value, partition_of(fleet_id, context.partitions), headers)
+        too_large = context.topics.why_too_large(record)
+        return event.rejection(too_large) if too_large else record
 
 
 def _in_order_sent(messages: list[ConsumerRecord]) -> Iterable[ConsumerRecord]:

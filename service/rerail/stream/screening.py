@@ -11,23 +11,22 @@ from rerail.model.errors import InputError
 from rerail.model.limits import MAX_ID_LENGTH
 from rerail.model.messages import Source
 from rerail.model.parsing import decode, parse_event
-from rerail.stream.envelope import Envelope, Rejection
+from rerail.stream.envelope import Envelope, Pending, Rejection
 from rerail.stream.limits import EVENT_BYTES, MIB, QUOTED_BYTES
-from rerail.stream.logs import log
 from rerail.stream.state import compress
 from rerail.stream.topics import INPUTS
 
 GZIP_MAGIC = b"\x1f\x8b"
-COMPRESS_FROM_BYTES = 2**16
+SMALL_BYTES = 2**16
 SEARCHED_BYTES = 4 * MIB  # of a refused message, for its ids
 
 
-def screen(value: bytes | None, source: Source, sent_at: float) -> tuple[Envelope, bytes] | Rejection:
-    """The event's envelope and its JSON, in UTF-8 and compressed if it is large; or why it is refused."""
+def screen(value: bytes | None, source: Source, sent_at: float) -> Pending | Rejection:
+    """The event with its envelope, in UTF-8 and compressed if it is large; or why it is refused."""
     if value is None:
         return Rejection(source, "the message has no value (a tombstone); expected one event as JSON", None)
     try:
-        value = _unpacked(value)
+        value = _unpacked(value, EVENT_BYTES)
         if len(value) > EVENT_BYTES:
             raise InputError(f"larger than the limit of {EVENT_BYTES // MIB} MiB, counted unpacked")
         text = decode(value)
@@ -35,11 +34,7 @@ def screen(value: bytes | None, source: Source, sent_at: float) -> tuple[Envelop
         data = text.encode()
     except InputError as error:
         return _rejection(value, source, str(error))
-    except Exception as error:
-        # The same message would come again after a restart.
-        log.exception("screening failed", **dict(source))
-        return _rejection(value, source, f"could not be read: {type(error).__name__}")
-    is_large = len(data) >= COMPRESS_FROM_BYTES
+    is_large = len(data) > SMALL_BYTES
     envelope = Envelope(
         fleet_id=event.fleet_id,
         event_id=event.id,
@@ -51,15 +46,24 @@ def screen(value: bytes | None, source: Source, sent_at: float) -> tuple[Envelop
         size=len(data),
         compressed=is_large,
     )
-    return envelope, compress(data) if is_large else data
+    return Pending(source.offset, envelope, compress(data) if is_large else data)
 
 
-def _unpacked(value: bytes) -> bytes:
+def is_small(value: bytes | None) -> bool:
+    """Whether screening it is sure to take little time and memory."""
+    try:
+        return len(_unpacked(value or b"", SMALL_BYTES)) <= SMALL_BYTES
+    except InputError:
+        return False
+
+
+def _unpacked(value: bytes, most: int) -> bytes:
+    """Stops one byte past the most that is wanted."""
     if not value.startswith(GZIP_MAGIC):
         return value
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(value)) as file:
-            return file.read(EVENT_BYTES + 1)
+            return file.read(most + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"damaged gzip: {error}") from None
 

@@ -1,17 +1,22 @@
 """Whose turn it is to be solved, and what is tried when a solve fails."""
 
 import asyncio
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, get_args
 
+from structlog.stdlib import BoundLogger
+
+from rerail.stream.envelope import Pending, Rejection
 from rerail.stream.logs import LOGGED_EVENT_IDS, log
 from rerail.stream.metrics import Metrics
+from rerail.stream.screening import is_small, screen
 from rerail.stream.settings import Settings
-from rerail.stream.solver.jobs import Outcome, PageJob, SolveJob, SolverFailed
+from rerail.stream.solver.jobs import Outcome, PageJob, ScreenJob, SolveJob, SolverFailed
 from rerail.stream.solver.pool import SolverPool
 
 Lane = Literal["urgent", "demand", "dry_run"]
-PAGE_SECONDS = 60
+CHORE_SECONDS = 60  # to screen a message or draw a page
 
 
 class Dispatcher:
@@ -44,8 +49,24 @@ class Dispatcher:
                     reason = f"it could not be answered, even without optimising: {failure.detail}"
                     return Outcome(events=job.events, refused={job.events[0].offset: reason})
 
+    async def screen(self, job: ScreenJob) -> Pending | Rejection:
+        """A large message is parsed by a solver, as it could stall or swell the service's own process."""
+        if is_small(job.value):
+            # Whatever goes wrong here would go wrong again after a restart, so a solver gets to try instead.
+            with suppress(Exception):
+                return screen(job.value, job.source, job.sent_at)
+        for _ in range(2):
+            try:
+                result: Pending | Rejection = await self.pool.call(job, CHORE_SECONDS)
+            except SolverFailed as failure:
+                self._note(failure, log.bind(**dict(job.source)))
+                reason = f"it could not be read: {failure.detail}"
+            else:
+                return result
+        return Rejection(job.source, reason, job.value)
+
     async def render(self, job: PageJob) -> str:
-        page: str = await self.pool.call(job, PAGE_SECONDS)
+        page: str = await self.pool.call(job, CHORE_SECONDS)
         return page
 
     async def _attempt(self, job: SolveJob) -> Outcome:
@@ -58,7 +79,10 @@ class Dispatcher:
         try:
             outcome: Outcome = await self.pool.call(job, self._seconds, lambda pid: about.info("solving", solver=pid))
         except SolverFailed as failure:
-            self._metrics.solver_failures.labels(failure.cause).inc()
-            about.error("solver failed", cause=failure.cause, detail=failure.detail, exception=failure.traceback)
+            self._note(failure, about)
             raise
         return outcome
+
+    def _note(self, failure: SolverFailed, about: BoundLogger) -> None:
+        self._metrics.solver_failures.labels(failure.cause).inc()
+        about.error("solver failed", cause=failure.cause, detail=failure.detail, exception=failure.traceback)

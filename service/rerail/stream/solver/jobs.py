@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
+from rerail.model.messages import Source
 from rerail.model.revision import Solve
 from rerail.stream.envelope import Pending
 from rerail.stream.state import FleetState
@@ -30,6 +31,16 @@ class PageJob:
     state: FleetState
     follow: str | None
     """The address at which the page looks for newer data; None asks for that data itself."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScreenJob:
+    value: bytes | None
+    source: Source
+    sent_at: float
+
+
+Job = SolveJob | PageJob | ScreenJob
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ import psutil
 from rerail.stream.limits import MIB
 from rerail.stream.logs import log
 from rerail.stream.solver import wire
-from rerail.stream.solver.jobs import PageJob, SolveJob, SolverFailed
+from rerail.stream.solver.jobs import Job, SolverFailed
 
 WATCH_SECONDS = 0.1
 FORK_SECONDS = 10
@@ -32,7 +32,7 @@ class Solver:
             return self.process.memory_info().rss if self.process.is_running() else 0
         return 0
 
-    async def do(self, job: SolveJob | PageJob, seconds: float, memory_bytes: int) -> Any:
+    async def do(self, job: Job, seconds: float, memory_bytes: int) -> Any:
         self._writer.write(wire.encode((job, seconds)))
         reply = asyncio.create_task(wire.read(self._reader))
         try:
@@ -80,9 +80,7 @@ class SolverPool:
             for solver in self._idle:
                 solver.kill()
 
-    async def call(
-        self, job: SolveJob | PageJob, seconds: float, on_start: Callable[[int], None] = lambda pid: None
-    ) -> Any:
+    async def call(self, job: Job, seconds: float, on_start: Callable[[int], None] = lambda pid: None) -> Any:
         """Do a job, or raise `SolverFailed`. Cancelling the call kills the solver."""
         solver = await self._take()
         try:

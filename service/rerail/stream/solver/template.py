@@ -17,7 +17,7 @@ from typing import NoReturn
 
 from rerail.engine.warm_up import warm_up
 from rerail.stream.solver import work
-from rerail.stream.solver.jobs import PageJob, SolveJob, SolverFailed
+from rerail.stream.solver.jobs import Job, SolverFailed
 from rerail.stream.solver.wire import READY, encode, read_blocking
 
 ORPHAN_SECONDS = 30
@@ -54,9 +54,9 @@ def _be_solver(link: socket.socket) -> NoReturn:
         os._exit(0)
 
 
-def _do(job: SolveJob | PageJob) -> object:
+def _do(job: Job) -> object:
     try:
-        return work.solve(job) if isinstance(job, SolveJob) else work.render(job)
+        return work.do(job)
     except SolverFailed as failure:
         return failure
     except MemoryError:

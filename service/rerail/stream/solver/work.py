@@ -11,15 +11,23 @@ from rerail.model.errors import InputError
 from rerail.model.parsing import dump, parse_document, parse_event, parse_events, parse_plan
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision
+from rerail.report.page import page_data, render_page
 from rerail.stream.fleet import Answer, answer
 from rerail.stream.publication import proposal_record, revision_records, tombstones
-from rerail.stream.solver.jobs import Outcome, PageJob, SolveJob, SolverFailed
+from rerail.stream.screening import screen
+from rerail.stream.solver.jobs import Job, Outcome, PageJob, ScreenJob, SolveJob, SolverFailed
 from rerail.stream.state import FLEET_KEY, FleetState, PublishedKeys, Section, Summary, compress, expand
 from rerail.stream.topics import Outgoing, Topic
 
 CACHED_PLANS = 4
 
 _plans: OrderedDict[bytes, Plan] = OrderedDict()  # by their stored form, so that an entry cannot be stale
+
+
+def do(job: Job) -> object:
+    if isinstance(job, ScreenJob):
+        return screen(job.value, job.source, job.sent_at)
+    return solve(job) if isinstance(job, SolveJob) else render(job)
 
 
 def solve(job: SolveJob) -> Outcome:
@@ -52,8 +60,6 @@ def solve(job: SolveJob) -> Outcome:
 
 
 def render(job: PageJob) -> str:
-    from rerail.report.page import page_data, render_page
-
     sections = job.state.sections
     if "revision" in sections:
         plan = _plan(sections["before"]) if "before" in sections else None
