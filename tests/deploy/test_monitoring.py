@@ -116,6 +116,10 @@ def test_a_bad_message_raises_its_alert_and_no_other(prometheus):
     assert len(prometheus.query('ALERTS{alertstate="firing"}')) == 1
 
 
+def test_an_idle_replica_has_no_lag_to_raise_an_alert(prometheus):
+    eventually(lambda: prometheus.values("sum(rerail_consumer_lag_messages)") == ["0"])
+
+
 def test_the_metrics_follow_the_naming_conventions(prometheus, deployment):
     text = deployment.replicas[0].get("/metrics").text
     done = subprocess.run([tool("promtool"), "check", "metrics"], input=text, capture_output=True, text=True)

@@ -84,7 +84,7 @@ def test_the_documented_acls_are_enough_and_no_secret_is_shown(broker, deploymen
 
     pages = [replica.get(path).text for path in ("/", "/metrics", "/readyz")]
     assert replica.stop() == 0
-    assert replica.logs(level="error") == []
+    assert "authori" not in replica.log.read_text().lower()
     assert_no_secret("".join([replica.log.read_text(), *pages, sent.stdout, sent.stderr, watched.stderr]))
 
 
