@@ -13,7 +13,7 @@ from rerail.engine.options import Options
 from rerail.report.page import render_page
 from tests.support.browser import chromium
 
-TRIPS_A_DAY = (52, 620)
+TRIPS_A_DAY = (52, 480)
 RUNS = 5
 PAINTED = "() => new Promise(done => requestAnimationFrame(() => setTimeout(() => done(performance.now()))))"
 SCROLL = """async chart => {
@@ -51,8 +51,8 @@ def main():
             path.write_text(text, "utf-8")
             opening, frame = map(statistics.median, zip(*(open_once(browser, path) for _ in range(RUNS)), strict=True))
         print(
-            f"| {len(plan.units)} | {len(plan.trips):,} | {len(revision.instructions)} | {len(text.encode()) / 1e6:.1f} "
-            f"| {writing:.2f} | {opening:.2f} | {frame:.0f} |",
+            f"| {len(plan.units)} | {len(plan.trips):,} | {len(revision.instructions)} "
+            f"| {len(text.encode()) / 1e6:.1f} | {writing:.2f} | {opening:.2f} | {frame:.0f} |",
             flush=True,
         )
 

@@ -10,9 +10,10 @@ from rerail.cli.terminal import say
 from rerail.formats.files import naming_refusals, read_events, read_plan, write_document
 from rerail.model.base import DEVIATIONS
 from rerail.model.errors import InputError
-from rerail.model.situation import Situation, apply_events
+from rerail.model.situation import Situation
 from rerail.model.tradeoff import Point, Tradeoff
 from rerail.report.tradeoff_view import gains, tradeoff_table
+from rerail.rules.admission import accept
 from rerail.rules.judge import Judge
 
 MOST_POINTS = 25
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     plan, events = read_plan(args.plan), read_events(args.events)
     with naming_refusals(args.events):
-        situation = apply_events(plan, events)
+        situation = accept(plan, events)
     limits = args.limits or _default_limits(situation)
     if args.revisions:
         try:

@@ -7,7 +7,7 @@ from rerail.formats.instructions import instructions_as_csv
 from rerail.model.events import Event
 from rerail.model.plan import Plan
 from rerail.model.revision import Figures, Revision
-from rerail.model.situation import apply_events, unchanged
+from rerail.model.situation import answered_by, apply_events, unchanged
 from rerail.report.roster_chart import roster_chart
 from rerail.report.view import Gauge, Order, StationOrders, Table, Tile, View
 from rerail.report.words import counted, moment, signed, spell, whole
@@ -25,10 +25,9 @@ STOPPED = {
 
 
 def fleet_view(plan: Plan | None, events: Sequence[Event], revision: Revision | None) -> View:
-    situation = apply_events(plan, events, not_before=revision.time if revision else None)
     if revision is None:
-        return _plan_view(Judge(situation if events or plan is None else unchanged(plan)))
-    return _revision_view(Judge(situation), revision)
+        return _plan_view(Judge(apply_events(plan, events)))
+    return _revision_view(Judge(answered_by(plan, events, revision)), revision)
 
 
 def _plan_view(judge: Judge) -> View:

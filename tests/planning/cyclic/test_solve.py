@@ -114,6 +114,19 @@ def test_a_station_without_room_is_left_overnight():
     assert solve(plan(trips=trips, stations=stations)).figures.empty_runs == 2
 
 
+def test_storage_holds_to_the_second_and_for_trips_that_pass_the_end_of_the_cycle():
+    stations = [station("A"), station("B", storage_vehicles=3), station("C")]
+    overlapping = [
+        trip("1", "A", "B", 6),
+        trip("2", "B", "A", 9.005),
+        trip("3", "A", "B", 8.004),
+        trip("4", "B", "A", 12),
+    ]
+    assert solve(plan(trips=overlapping, stations=stations)).figures.empty_runs == 2
+    long = [trip("there", "A", "B", 20, hours=30), trip("home", "B", "A", 4, hours=30)]
+    assert solve(plan(trips=long, stations=stations)).figures.units == 3
+
+
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [

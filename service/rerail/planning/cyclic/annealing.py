@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rerail.planning.cyclic.costs import BREACH, entry_kernel, kernel, occupy, time_link, walk_rotations
+from rerail.planning.cyclic.costs import BREACH, Scratch, entry_kernel, kernel, occupy, time_link, walk_rotations
 from rerail.planning.cyclic.problem import DAY
 from rerail.planning.cyclic.tables import LINK, Array, Tables
 
@@ -35,9 +35,7 @@ class State(NamedTuple):
     load: Array  # by place and minute
     changed: Array  # the trips whose links a move has changed
     saved: Array  # those links before the move
-    order: Array
-    seen: Array
-    units: Array
+    scratch: Scratch
 
 
 def new_state(tables: Tables, links: Array) -> State:
@@ -49,9 +47,13 @@ def new_state(tables: Tables, links: Array) -> State:
         load=np.zeros((len(tables.capacity), tables.cycle), np.int32),
         changed=np.zeros(MOST_CHANGED, np.int64),
         saved=np.zeros(MOST_CHANGED, LINK),
-        order=np.zeros(len(links), np.int64),
-        seen=np.zeros(len(links), np.bool_),
-        units=np.zeros(len(tables.stocks), np.int64),
+        scratch=Scratch(
+            order=np.zeros(len(links), np.int64),
+            seen=np.zeros(len(links), np.bool_),
+            units=np.zeros(len(tables.stocks), np.int64),
+            blamed=np.zeros(len(links), np.int64),
+            blamed_count=np.zeros(1, np.int64),
+        ),
     )
 
 
@@ -76,14 +78,14 @@ def anneal(tables: Tables, state: State, heat: Heat, moves: int, seed: int) -> b
         minutes += links[index].departure - tables.trips[index].departure
         runs += links[index].runs
     units = minutes // tables.cycle
-    breach, unused = walk_rotations(tables, links, state.order, state.seen, state.units)
+    breach, unused = walk_rotations(tables, links, state.scratch)
     is_new = True
     for _ in range(moves):
         if is_new and breach == 0 and crowding == 0 and runs <= heat.max_runs:
             met_valid = True
             _keep_if_best(tables, state, units, runs, unused)
         is_new = False
-        count = _propose(tables, state)
+        count = _propose(tables, state, breach > 0)
         allowance = -heat.temperature * math.log(1 - np.random.random())
         new_units, new_runs = units, runs
         for position in range(count):
@@ -100,7 +102,7 @@ def anneal(tables: Tables, state: State, heat: Heat, moves: int, seed: int) -> b
         # Most moves fail even if they were to mend every breach, and are dropped before the dear measures.
         allowance += heat.breach * (breach + _crowding_cost(crowding)) + 0.1 * heat.visit * unused
         if count and allowance >= 0:
-            new_breach, new_unused = walk_rotations(tables, links, state.order, state.seen, state.units)
+            new_breach, new_unused = walk_rotations(tables, links, state.scratch)
             allowance -= heat.breach * new_breach + 0.1 * heat.visit * new_unused
             if allowance >= 0:
                 new_crowding = crowding + _shift_load(tables, state, count, 1)
@@ -163,7 +165,7 @@ def _pick(count: int) -> int:
 
 
 @kernel
-def _propose(tables: Tables, state: State) -> int:
+def _propose(tables: Tables, state: State, is_broken: bool) -> int:
     """Change up to three links, saving them first. Returns how many."""
     links, changed, saved = state.links, state.changed, state.saved
     first, kind = _pick(len(links)), np.random.random()
@@ -171,6 +173,11 @@ def _propose(tables: Tables, state: State) -> int:
     moves_a_stop = 0.15 <= kind < 0.3
     while (moves_a_stop or kind < 0.07) and links[first].stop < 0 and np.random.random() < 0.9:
         first = _pick(len(links))
+    if is_broken and state.scratch.blamed_count[0] and np.random.random() < 0.5:
+        # On a large timetable few moves would come near what is wrong.
+        first = state.scratch.blamed[_pick(state.scratch.blamed_count[0])]
+        for _ in range(_pick(_pick(40) + 1)):
+            first = state.previous[first]
     changed[0] = first
     for position in range(1, count):
         changed[position] = _along(state, first) if moves_a_stop else _partner(tables, state, changed[position - 1])

@@ -116,8 +116,8 @@ def _broken_rules(plan: Plan, rotations: Rotations) -> list[str]:
     }
     first_day, days = rotations.first_day - timedelta(margin), rotations.cycle_days + 2 * margin
     dated = Calendar(plan.model_copy(update=undated), rotations, first_day, days).plan()
-    # Past the last day units stand where, in a true cycle, they would have left.
-    end = datetime.combine(first_day + timedelta(days), time(), UTC).timestamp()
+    # Towards the last day units stay where, in a true cycle, they would leave.
+    end = datetime.combine(rotations.first_day + timedelta(rotations.cycle_days), time(), UTC).timestamp()
     return [row.message for row in check(dated) if row.at < end]
 
 

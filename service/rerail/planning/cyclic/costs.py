@@ -1,7 +1,7 @@
 """Compiled measures of a solution: the timing of a link, wear along the rotations, and crowding."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 from numba import njit
 from numba.extending import register_jitable
@@ -14,6 +14,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 BREACH = 0.15
 # Kernels allocate nothing, so the counting of references, which would take most of their time, is off.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class Scratch(NamedTuple):
+    """Room for a walk along the rotations. It leaves in `blamed` trips at which a maintenance window is broken."""
+
+    order: Array
+    seen: Array
+    units: Array
+    blamed: Array
+    blamed_count: Array
 
 
 def entry_kernel(function: Function) -> Function:
@@ -55,18 +65,19 @@ def time_link(tables: Tables, index: int, link: Any) -> bool:
 @kernel
 def occupy(tables: Tables, load: Array, index: int, link: Any, sign: int) -> int:
     """Add a link's standing and its stop to the load of each place, or take them off. Returns the change in excess."""
-    trip = tables.trips[index]
+    trip, following = tables.trips[index], tables.trips[link.next]
     vehicles = sign * tables.stocks[link.stock].vehicles
-    station, origin = trip.destination, tables.trips[link.next].origin
-    excess = 0
+    station, since, excess = trip.destination, trip.arrival - trip.rounding, 0
     if link.stop >= 0:
         stop = tables.stops[link.stop]
         excess += _add_load(tables, load, stop.place, link.start, link.end, sign)
         if stop.station != station:
-            excess += _add_load(tables, load, station, trip.arrival, trip.arrival + tables.turn[station], vehicles)
-        station = stop.station
-    excess += _add_load(tables, load, station, link.reached, link.leaves, vehicles)
-    return excess + _add_load(tables, load, origin, link.arrives, link.departure, vehicles)
+            excess += _add_load(tables, load, station, since, trip.arrival + tables.turn[station], vehicles)
+            station, since = stop.station, link.reached
+    if station != following.origin:
+        excess += _add_load(tables, load, station, since, link.leaves, vehicles)
+        since = link.arrives
+    return excess + _add_load(tables, load, following.origin, since, link.departure + following.rounding, vehicles)
 
 
 @kernel
@@ -83,9 +94,11 @@ def _add_load(tables: Tables, load: Array, place: int, start: int, end: int, amo
 
 
 @kernel
-def walk_rotations(tables: Tables, links: Array, order: Array, seen: Array, units: Array) -> tuple[float, float]:
+def walk_rotations(tables: Tables, links: Array, scratch: Scratch) -> tuple[float, float]:
     """How far the rotations are from valid, and how much of their maintenance windows they leave unused."""
     breach, unused, rotations = 0.0, 0.0, 0
+    order, seen, units = scratch.order, scratch.seen, scratch.units
+    scratch.blamed_count[0] = 0
     seen[:] = False
     units[:] = 0
     for first in range(len(links)):
@@ -98,7 +111,7 @@ def walk_rotations(tables: Tables, links: Array, order: Array, seen: Array, unit
             index, length = links[index].next, length + 1
         rotations += 1
         for level in range(tables.levels.shape[1]):
-            level_breach, level_unused = _walk_level(tables, links, order[:length], level)
+            level_breach, level_unused = _walk_level(tables, links, order[:length], level, scratch)
             breach, unused = breach + level_breach, unused + level_unused
     for stock in range(len(units)):
         breach += max(0, units[stock] // tables.cycle - tables.stocks[stock].max_units)
@@ -108,7 +121,7 @@ def walk_rotations(tables: Tables, links: Array, order: Array, seen: Array, unit
 
 
 @kernel
-def _walk_level(tables: Tables, links: Array, rotation: Array, level: int) -> tuple[float, float]:
+def _walk_level(tables: Tables, links: Array, rotation: Array, level: int, scratch: Scratch) -> tuple[float, float]:
     limits = tables.levels[links[rotation[0]].stock, level]
     last = len(rotation) - 1
     while last >= 0 and (links[rotation[last]].stop < 0 or tables.done_after[links[rotation[last]].stop, level] < 0):
@@ -126,17 +139,27 @@ def _walk_level(tables: Tables, links: Array, rotation: Array, level: int) -> tu
             if position > last - len(rotation):
                 used = _share_used(limits, km, minutes + link.reached - departure, running)
                 unused += (1 - min(used, 1.0)) ** 2
-                if used > 1 + 1e-12:
-                    breach += BREACH + min(used - 1, 1e3)
+                fault = BREACH + min(used - 1, 1e3) if used > 1 + 1e-12 else 0.0
                 if tables.is_visit[link.stop, level] and minutes + done - departure < limits.max_minutes - DAY:
-                    breach += _too_early(km, limits.min_km) + _too_early(running, limits.min_running)
+                    fault += _too_early(km, limits.min_km) + _too_early(running, limits.min_running)
+                if fault:
+                    breach += fault
+                    _blame(scratch, index)
             km, running, minutes = 0.0, 0, departure - done
         km += link.km_after
         running += link.running_after
         minutes += link.departure - departure
     if last < 0 and limits.required:
         breach += 2 * BREACH + min(_share_used(limits, km, minutes, running), 1e3)
+        _blame(scratch, rotation[0])
     return breach, unused
+
+
+@kernel
+def _blame(scratch: Scratch, index: int) -> None:
+    if scratch.blamed_count[0] < len(scratch.blamed):
+        scratch.blamed[scratch.blamed_count[0]] = index
+        scratch.blamed_count[0] += 1
 
 
 @kernel

@@ -27,6 +27,7 @@ class CycleTrip:
     clock: time
     departure: int
     arrival: int
+    is_rounded: bool
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def _cycle_trip(trip: Trip, local: datetime, first_day: date, days_later: int) -
     departure = day * DAY + _minute_of(local.time())
     minutes = (trip.arrival.timestamp() - trip.departure.timestamp()) / 60
     arrival = max(math.ceil(round(departure + minutes, 6)), math.floor(departure) + 1)
-    return CycleTrip(trip, day, local.time(), math.floor(departure), arrival)
+    return CycleTrip(trip, day, local.time(), math.floor(departure), arrival, bool(departure % 1 or minutes % 1))
 
 
 def _minute_of(clock: time) -> float:

@@ -32,6 +32,8 @@ def find_routes(plan: Plan, ends: Iterable[str]) -> dict[tuple[str, str], list[R
     """For each pair of these stations the route of fewest runs, then each longer one that is quicker."""
     wanted = list(ends)
     turn = {station.id: math.ceil(station.turn_minutes) for station in plan.stations}
+    # The search does not count the units that turn on the way, so routes do not pass where room is limited.
+    cramped = {station.id for station in plan.stations if station.storage_vehicles is not None and turn[station.id]}
     leaving = defaultdict(list)
     for link in plan.empty_links:
         leaving[link.origin].append(link)
@@ -42,7 +44,7 @@ def find_routes(plan: Plan, ends: Iterable[str]) -> dict[tuple[str, str], list[R
         while frontier:
             quicker: dict[str, Route] = {}
             for station, route in frontier.items():
-                for link in leaving[station]:
+                for link in leaving[station] if not route.links or station not in cramped else ():
                     minutes = route.minutes + (turn[station] if route.links else 0) + run_minutes(link)
                     rival = quicker.get(link.destination) or found.get(link.destination, [None])[-1]
                     if rival is None or minutes < rival.minutes:

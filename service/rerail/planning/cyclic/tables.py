@@ -17,7 +17,9 @@ def _record(integers: str, reals: str = "") -> np.dtype[np.void]:
     return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in reals.split()])
 
 
-TRIP = _record("origin destination departure arrival rank", "km")  # rank: among the trips that leave its origin
+TRIP = _record(
+    "origin destination departure arrival rounding rank", "km"
+)  # rank: among the trips that leave its origin
 ROUTE = _record("runs minutes running", "km")
 STOCK = _record("vehicles max_units first_stop stops")
 STOP = _record("station place minutes visits", "weight")
@@ -58,7 +60,7 @@ def build_tables(problem: Problem) -> Tables:
     capacity += [workshop.capacity for workshop in problem.plan.workshops]
     trips = np.array(
         [
-            (stations[r.trip.origin], stations[r.trip.destination], r.departure, r.arrival, 0, r.trip.km)
+            (stations[r.trip.origin], stations[r.trip.destination], r.departure, r.arrival, r.is_rounded, 0, r.trip.km)
             for r in problem.trips
         ],
         TRIP,

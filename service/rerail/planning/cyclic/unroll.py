@@ -38,8 +38,8 @@ def unroll(plan: Plan, rotations: Rotations, first_day: date, days: int) -> Plan
         raise InputError(f"{days} days would hold more than {MOST_TRIPS:,} trips; unroll fewer")
     calendar = Calendar(plan, rotations, first_day, days)
     while violations := check(unrolled := calendar.plan()):
-        broken = {row.unit: row.index for row in reversed(violations) if row.unit and row.index is not None}
-        if not [unit for unit, index in broken.items() if calendar.hand_to_spare(unit, index)]:
+        broken = {row.unit: row.index for row in reversed(violations) if row.rule != "storage"}
+        if not [unit for unit, index in broken.items() if index is not None and calendar.hand_to_spare(unit, index)]:
             raise NoSolution(f"the rotations do not work on these dates: {violations[0].message}")
     return unrolled
 
