@@ -122,7 +122,8 @@ def test_storage_holds_to_the_second_and_for_trips_that_pass_the_end_of_the_cycl
         trip("3", "A", "B", 8.004),
         trip("4", "B", "A", 12),
     ]
-    assert solve(plan(trips=overlapping, stations=stations)).figures.empty_runs == 2
+    with pytest.raises(NoSolution, match="no rotations were found"):
+        solve(plan(trips=overlapping, stations=stations))
     long = [trip("there", "A", "B", 20, hours=30), trip("home", "B", "A", 4, hours=30)]
     assert solve(plan(trips=long, stations=stations)).figures.units == 3
 

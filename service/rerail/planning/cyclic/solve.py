@@ -109,7 +109,7 @@ def _stopped(outcome: Outcome) -> StopReason:
 
 def _why_not(problem: Problem, outcome: Outcome, max_runs: int | None) -> str:
     advice = (
-        "Allow more empty runs, more room in the workshops or wider maintenance windows; "
+        "Allow more empty runs, more room in workshops and stations, or wider maintenance windows; "
         "if maintenance is due less often than once a rotation, repeat the timetable within the cycle."
     )
     if outcome.units_bound is not None:
