@@ -76,7 +76,7 @@ def _add_realtime(parser: argparse.ArgumentParser) -> None:
     arguments.add_plan(parser)
     parser.add_argument("feed", type=Path, metavar="FEED.pb", help="trip updates, in protocol buffers")
     arguments.add_out(parser, "EVENTS.jsonl", "the events")
-    parser.add_argument("--time", type=_time, help="of the events (default: the feed's timestamp)")
+    parser.add_argument("--time", type=arguments.time_with_offset, help="of the events (default: the feed's timestamp)")
 
 
 def _add_demand(parser: argparse.ArgumentParser) -> None:
@@ -85,7 +85,9 @@ def _add_demand(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE.csv", help="columns trip, class, and demand, fare or sold")
     arguments.add_out(parser, "EVENTS.jsonl", "the event")
     parser.add_argument(
-        "--time", type=_time, help="of the event (default: now, or the plan's own if now is outside it)"
+        "--time",
+        type=arguments.time_with_offset,
+        help="of the event (default: now, or the plan's own if now is outside it)",
     )
     parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or , (default: found from the file)")
     parser.add_argument("--encoding", help="such as cp1250 (default: found from the file)")
@@ -164,16 +166,6 @@ def _day(text: str) -> date:
     if (day := parse_date(text)) is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date like 2026-04-15")
     return day
-
-
-def _time(text: str) -> datetime:
-    try:
-        time = datetime.fromisoformat(text)
-    except ValueError:
-        time = None
-    if time is None or time.tzinfo is None or not 1970 < time.year < 2200:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time with an offset, like 2026-04-15T06:00:00+02:00")
-    return time
 
 
 def _amount(text: str) -> float:
