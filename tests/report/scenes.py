@@ -21,7 +21,7 @@ def busy_day(city="Montréal", train="68", spare="S11"):
         "trips": trips,
         "units": [unit(*base, last_maintenance=last_done()) for base in bases] + [car("XE07")],
         "rosters": {"S02": ["out", "back"], "S20": ["up", "down", visit(20), "later"], "S30": ["idle"]},
-        "policy": {"deviation_limit": {"compositions": 5, "connections": 1}},
+        "policy": {"deviation_limit": {"compositions": 5, "connections": 0}},
     }
     events = [
         demand(8, {"trip": "out", "demand": {"second": 180}}),

@@ -39,7 +39,7 @@ def test_the_top_gives_profit_gap_limits_and_reasons(page):
     figures = busy_day()[2].figures
     assert f"Before 4,500 After {figures.profit:,.0f}" in tile(page, "Profit")
     assert f"{figures.objective - 490_000:,.0f} EUR from the best" in tile(page, "Proven gap")
-    assert "Compositions 1 of 5 Connections 2 over 1" in tile(page, "Changes")
+    assert "Compositions 1 of 5 Connections 1 over 0" in tile(page, "Changes")
     expect(page.locator(".alert tbody tr")).to_have_text(["7Mon 1 Jun 12:00C to Ottawano unit can reach C in time"])
 
 

@@ -26,7 +26,7 @@ STOPPED = {
 
 def fleet_view(plan: Plan | None, events: Sequence[Event], revision: Revision | None) -> View:
     if revision is None:
-        return _plan_view(Judge(apply_events(plan, events)))
+        return _plan_view(Judge(unchanged(plan) if plan and not events else apply_events(plan, events)))
     return _revision_view(Judge(answered_by(plan, events, revision)), revision)
 
 
@@ -47,7 +47,7 @@ def _plan_view(judge: Judge) -> View:
                 f"revenue {whole(money.revenue)}, cost {whole(money.cost)}",
             ),
             Tile("Units at work", whole(working), f"of {kinds}"),
-            _count_tile("Uncovered trips", len(verdict.uncovered), "every trip has a unit", "no unit runs them"),
+            _count_tile("Uncovered trips", len(verdict.uncovered), "every trip has a unit", "without a unit"),
             _count_tile("Broken rules", len(broken), "the rosters are valid", "the rosters are not valid"),
         ],
         alerts=[
@@ -75,8 +75,8 @@ def _revision_view(judge: Judge, revision: Revision) -> View:
             _profit_tile(judge, revision.figures),
             _gap_tile(revision, plan.currency),
             Tile("Changes", gauges=_deviation_gauges(revision.figures)),
-            _count_tile("Uncovered trips", len(reasons), "every trip has a unit", "no unit runs them"),
-            _count_tile("Conflicts", len(conflicts), "nothing is broken", "no revision can mend them"),
+            _count_tile("Uncovered trips", len(reasons), "every trip has a unit", "without a unit"),
+            _count_tile("Conflicts", len(conflicts), "nothing is broken", "past mending by a revision"),
             *([Tile("Unseated", whole(unseated), "hold a ticket but have no seat", "bad")] if unseated else []),
         ],
         alerts=[
@@ -169,7 +169,7 @@ def _shortages(world: World, revision: Revision) -> Table:
     rows = [
         [
             *_trip_cells(world, row.trip),
-            ", ".join(f"{whole(count)} {name}" for name, count in row.passengers.items()),
+            ", ".join(f"{whole(count)} in {name}" for name, count in row.passengers.items()),
             whole(row.revenue_lost),
             row.carriage_type or "",
             "" if row.carriage_cost is None else whole(row.carriage_cost),

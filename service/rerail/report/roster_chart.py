@@ -66,6 +66,7 @@ def roster_chart(judge: Judge, verdict: Verdict, period: Span | None, reasons: M
         search_hint="Unit, train or station",
         bands=bands,
         now=now,
+        station_names={station.id: station.name for station in world.plan.stations if station.name},
         reserve_heading=f"Reserve at {'period end' if period else 'present' if now else 'start'}",
     )
 

@@ -101,6 +101,7 @@ class Chart:
     bands: list[Band] = field(default_factory=list)
     now: float | None = None
     reserve_heading: str = ""
+    station_names: dict[str, str] = field(default_factory=dict)
     day_names: list[str] = field(default_factory=list)
 
 

@@ -2,7 +2,8 @@
 
 const MOST_PIXELS = 8e6;
 const CLOSEST_SCALE = 900 / HOUR;
-const PAPER = { width: 1040, height: 560 };
+// The first sheet also holds the figures.
+const PAPER = { width: 1040, firstHeight: 400, height: 690 };
 
 class Chart {
   constructor(onSelect) {
@@ -128,7 +129,8 @@ class Chart {
     const scale = (PAPER.width - labelsWidth(this.data, PAPER.width)) / this.secondsInSight;
     const pages = [];
     for (const line of this.lines) {
-      if (!pages.length || line.top + line.height - pages.at(-1)[0].top > PAPER.height - AXIS_HEIGHT) pages.push([]);
+      const room = (pages.length > 1 ? PAPER.height : PAPER.firstHeight) - AXIS_HEIGHT;
+      if (!pages.length || line.top + line.height - pages.at(-1)[0].top > room) pages.push([]);
       pages.at(-1).push(line);
     }
     return pages.map((lines) => {

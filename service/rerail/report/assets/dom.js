@@ -19,11 +19,11 @@ const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 const textRuler = document.createElement("canvas").getContext("2d");
+textRuler.font = `600 100px ${getComputedStyle(document.body).fontFamily}`;
 const textWidths = new Map();
 
 function textWidth(text, size) {
   if (!textWidths.has(text)) {
-    textRuler.font = `600 100px ${getComputedStyle(document.body).fontFamily}`;
     textWidths.set(text, textRuler.measureText(text).width / 100);
   }
   return textWidths.get(text) * size;

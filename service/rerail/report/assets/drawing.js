@@ -5,7 +5,7 @@ const RESERVE_WIDTH = 84;
 
 function rowHeight(row) {
   const hasFormer = row.bars.some(([, state]) => state === "was");
-  return (row.role === "extra" ? 20 : 32) + (hasFormer ? 13 : 0);
+  return (row.role === "extra" ? 20 : 32) + (hasFormer ? 15 : 0);
 }
 
 /** Gives each chosen row its `top` and `height`, and returns the height of all. */
@@ -74,7 +74,7 @@ function drawBars(pen, line, selected) {
   const { row, hits } = line;
   const isExtra = row.role === "extra";
   const lane = { top: pen.y(line) + (isExtra ? 3 : 8), height: isExtra ? 13 : 20 };
-  const formerLane = { top: lane.top + lane.height + 3, height: 10 };
+  const formerLane = { top: lane.top + lane.height + 3, height: 12 };
   const marks = [];
   for (const bar of row.bars) {
     const [index, state, , label] = bar;
@@ -93,16 +93,16 @@ function drawBars(pen, line, selected) {
   return svg("g", { class: `row ${row.role}` }, divider, !isExtra && drawStations(pen, row, lane), marks);
 }
 
-/** Where the unit stands, in each gap that has room for the name. */
+/** Where the unit stands, in each gap that has room for the name or else the id. */
 function drawStations(pen, row, lane) {
   const items = row.bars.filter(([, state]) => state !== "was").map(([index]) => pen.chart.items[index]);
   const names = [];
   let [from, station] = [pen.left, row.role === "main" && items.find((item) => item.origin)?.origin];
   for (const item of [...items, { start: pen.end, end: pen.end }]) {
     const until = Math.min(pen.width, pen.x(item.start));
-    if (station && until - from > textWidth(station, 9.5) + 10) {
-      names.push(svg("text", { class: "station", x: (from + until) / 2, y: lane.top + lane.height / 2 }, station));
-    }
+    const known = Object.hasOwn(pen.chart.station_names, station) && pen.chart.station_names[station];
+    const name = until - from > 20 && [known, station].find((text) => text && textWidth(text, 9.5) + 10 < until - from);
+    if (name) names.push(svg("text", { class: "station", x: (from + until) / 2, y: lane.top + lane.height / 2 }, name));
     from = Math.max(from, pen.x(item.end));
     station = station && (item.destination || station);
   }

@@ -63,7 +63,7 @@ function drawLegend(chart) {
     const state = key === "cancelled" ? "was" : ["new", "was", "broken"].includes(key) ? key : "same";
     const item = { kind: samples[key] ? "trip" : key, ...samples[key] };
     const box = state === "was" ? { top: 9, height: 10 } : { top: 5, height: 17 };
-    const width = SHUNTS.has(key) ? 12 : 28;
+    const width = SHUNTS.has(key) ? 12 : 24;
     const mark = drawMark(item, state, "", { left: 1, right: width - 1, ...box });
     return html("li", {}, svg("svg", { width, height: 27, "aria-hidden": "true" }, mark), words);
   });
