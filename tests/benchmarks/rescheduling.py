@@ -128,7 +128,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--time-limit", type=float, default=6, help="Rerail's, in seconds")
     parser.add_argument("--baseline-limit", type=float, default=10, help="in seconds")
-    parser.add_argument("--solver", choices=SOLVERS, default="scip", help="the baseline's")
+    parser.add_argument("--solver", choices=SOLVERS, default="highs", help="the baseline's")
     parser.add_argument("--groups", nargs="*", default=[group.name for group in GROUPS], metavar="NAME")
     parser.add_argument("--scales", nargs="*", type=int, default=list(FLEET_SCALES), choices=FLEET_SCALES)
     args = parser.parse_args()

@@ -83,6 +83,17 @@ def test_an_unwritable_out_is_found_before_anything_is_read(out, cause, tmp_path
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize("out", ["plan.json", "events.jsonl", "link.json"])
+def test_out_may_not_destroy_an_input(out, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_inputs(tmp_path)
+    (tmp_path / "link.json").symlink_to("plan.json")
+    before = (tmp_path / out).read_bytes()
+    assert main(["reschedule", "plan.json", "events.jsonl", "--out", out]) == 2
+    assert "would be lost" in capsys.readouterr().err
+    assert (tmp_path / out).read_bytes() == before
+
+
 def test_a_closed_pipe_ends_the_command_quietly(tmp_path):
     write_inputs(tmp_path)
     reading, writing = os.pipe()

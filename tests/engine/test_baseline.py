@@ -10,7 +10,7 @@ from tests.engine.answers import AMPLE_SECONDS, answer
 @pytest.mark.parametrize("limited", [False, True])
 def test_the_engine_is_as_good_as_the_baseline_at_its_optimum(limited):
     problem = Problem(Group("small", trips_per_day=16, days=1, seed=2, least_units=0), limited=limited)
-    baseline = solve_baseline(problem.judge, "scip", AMPLE_SECONDS)
+    baseline = solve_baseline(problem.judge, "highs", AMPLE_SECONDS)
     figures = answer(problem.plan, *problem.events).figures
     assert baseline.is_optimal
     assert baseline.objective < problem.keep_objective

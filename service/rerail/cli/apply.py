@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_plan(parser)
     arguments.add_events(parser)
     parser.add_argument("revision", type=Path, metavar="REVISION", help="the revision that answers those events")
-    arguments.add_out(parser, "PLAN2.json", "the plan that follows")
+    arguments.add_out(parser, "PLAN2.json", "the plan that follows", may_replace="plan")
 
 
 def run(args: argparse.Namespace) -> int:

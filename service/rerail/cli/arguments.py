@@ -22,8 +22,22 @@ def add_events(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("events", type=Path, metavar="EVENTS", help="events, one JSON value a line")
 
 
-def add_out(parser: argparse.ArgumentParser, metavar: str, what: str) -> None:
+def add_out(parser: argparse.ArgumentParser, metavar: str, what: str, *, may_replace: str | None = None) -> None:
+    """`may_replace` names the one input, of the same kind as the output, that it may be written over."""
     parser.add_argument("--out", type=writable_file, required=True, metavar=metavar, help=f"where to write {what}")
+    parser.set_defaults(may_replace=may_replace)
+
+
+def input_at_risk(args: argparse.Namespace) -> str | None:
+    """The name of an input that writing `--out` would destroy."""
+    out = getattr(args, "out", None)
+    if not isinstance(out, Path) or not out.is_file():
+        return None
+    for name, value in vars(args).items():
+        is_input = isinstance(value, Path) and name not in ("out", getattr(args, "may_replace", None))
+        if is_input and os.path.isfile(value) and value.samefile(out):
+            return name
+    return None
 
 
 def add_time_limit(parser: argparse.ArgumentParser, default: float = 10) -> None:

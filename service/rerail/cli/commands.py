@@ -19,6 +19,7 @@ COMMANDS = (
     Command("send", "send", "publish plans and events to Kafka"),
     Command("watch", "watch", "print the service's revisions as they come"),
     Command("import", "importing", "read a GTFS timetable, live trip updates or a CSV of demand"),
+    Command("plan", "plan", "build rosters for a timetable, and a fleet if it has none"),
     Command("report", "report", "draw a plan, a revision or another answer as one HTML page"),
     Command("tradeoff", "tradeoff", "show what profit each further change buys"),
     Command("unroll", "unroll", "put dates on cyclic rotations, which gives a plan"),

@@ -9,6 +9,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from rerail.cli.arguments import input_at_risk
 from rerail.cli.commands import COMMANDS
 from rerail.cli.terminal import warn
 
@@ -48,6 +49,9 @@ def _run(words: list[str], started: float) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     args.started = started
+    if name := input_at_risk(args):
+        warn(f"--out: {str(args.out)!r} is also the {name} file, which would be lost")
+        return BAD_INPUT
 
     from rerail.model.errors import InputError, NoSolution
 

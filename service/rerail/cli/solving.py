@@ -25,25 +25,31 @@ def solving(args: argparse.Namespace) -> Iterator[Options]:
 
 def compile_kernels() -> float:
     """Load the engine. Return the seconds spent compiling it, which only the first run after installing does."""
+    with announcing_compilation() as starts:
+        from rerail.engine.warm_up import warm_up
+
+        warm_up()
+    return time.monotonic() - starts[0] if starts else 0
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[list[float]]:
+    """Say so once if a kernel is compiled in this block. Gives the times at which compilations start."""
     from numba.core import event
 
-    class Announcer(event.Listener):
-        began: float | None = None
+    starts: list[float] = []
 
+    class Announcer(event.Listener):
         def on_start(self, _: event.Event) -> None:
-            if self.began is None:
-                self.began = time.monotonic()
+            if not starts:
                 warn("compiling the engine, once only; this can take a minute and is not counted in the time limit")
+            starts.append(time.monotonic())
 
         def on_end(self, _: event.Event) -> None:
             pass
 
-    announcer = Announcer()
-    with event.install_listener("numba:compile", announcer):
-        from rerail.engine.warm_up import warm_up
-
-        warm_up()
-    return 0 if announcer.began is None else time.monotonic() - announcer.began
+    with event.install_listener("numba:compile", Announcer()):
+        yield starts
 
 
 class ProgressLine:

@@ -5,7 +5,7 @@ It serves generated plans whose rosters are still valid, with maintenance by tim
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 from math import ceil, inf
 
 from rerail.model.activities import EmptyRun, Maintenance
@@ -13,6 +13,7 @@ from rerail.rules.period import split
 
 HOUR = 3600
 LONGEST_WAIT = 18 * HOUR
+DEPARTURES_AFTER_AN_EMPTY_RUN = 2
 
 
 @dataclass(eq=False)
@@ -158,24 +159,31 @@ class Graph:
     def _connect(self):
         """Directly or by one empty run. A planned empty run is a node, open to the base that was to run it."""
         leaving = defaultdict(list)
-        for node in [*self.moves.values(), *self.tails.values()]:
+        for node in sorted([*self.moves.values(), *self.tails.values()], key=lambda node: node.start):
             leaving[node.origin].append(node)
         for before in [*self.starts.values(), *self.moves.values()]:
             here = before.destination
-            ready = before.end + 60 * self.world.stations[here].turn_minutes * before.turns
             yield from (Connection(before, after, None, inf) for after in leaving[None])
-            for there in [here, *(there for origin, there in self.world.links if origin == here)]:
-                run = self._empty_run(here, there, max(ready, before.in_workshop_until)) if there != here else None
-                arrives = run.end + 60 * self.world.stations[there].turn_minutes if run else ready
-                for after in leaving[there] if not run or run.start < self.span.end else ():
-                    is_planned = after.planned_before is before
-                    is_near = after.kind == "tail" or after.start - max(arrives, self.span.start) < LONGEST_WAIT
-                    is_open = after.kind == "tail" or after.step.kind == "trip"
-                    shunt = self.shunt(there) or 0
-                    fits = max(arrives, before.in_workshop_until + shunt) <= after.start
-                    fits &= max((run or before).end + shunt, before.in_workshop_until) <= after.in_workshop_from
-                    if fits and (is_planned or (is_near and is_open)):
-                        yield Connection(before, after, run, after.start - arrives)
+            yield from self._reachable(before, None, leaving[here])
+            for there in (there for origin, there in self.world.links if origin == here):
+                run = self._empty_run(here, there, max(self._ready(before), before.in_workshop_until))
+                if run.start < self.span.end:
+                    yield from islice(self._reachable(before, run, leaving[there]), DEPARTURES_AFTER_AN_EMPTY_RUN)
+
+    def _ready(self, node):
+        return node.end + 60 * self.world.stations[node.destination].turn_minutes * node.turns
+
+    def _reachable(self, before, run, departures):
+        station = (run or before).destination
+        ready = run.end + 60 * self.world.stations[station].turn_minutes if run else self._ready(before)
+        shunt = self.shunt(station) or 0
+        for after in departures:
+            is_near = after.start - max(ready, self.span.start) < LONGEST_WAIT
+            is_open = after.kind == "tail" or (is_near and after.step.kind == "trip")
+            fits = max(ready, before.in_workshop_until + shunt) <= after.start
+            fits &= max((run or before).end + shunt, before.in_workshop_until) <= after.in_workshop_from
+            if fits and (is_open or after.planned_before is before):
+                yield Connection(before, after, run, after.start - ready)
 
     def _empty_run(self, here, there, ready):
         """It leaves as soon as an uncoupling could be over."""
