@@ -6,13 +6,13 @@ import statistics
 import time
 from collections import Counter
 
-from rerail.engine.reschedule import reschedule
 from rerail.engine.tradeoff import tradeoff
-from rerail.engine.warm_up import warm_up
 
 from rerail.demo.events import Scene, morning
 from rerail.demo.generator import Shape, generate_plan
 from rerail.engine.options import Options
+from rerail.engine.reschedule import reschedule
+from rerail.engine.warm_up import warm_up
 from rerail.model.events import TimetableChange, TripChanged
 from rerail.model.plan import Policy
 from rerail.model.situation import apply_events

@@ -196,7 +196,9 @@ def test_a_served_page_follows_new_revisions_and_keeps_zoom_and_search(tab):
             tab.get_by_label("Zoom in").click()
             tab.get_by_label("Search").fill("S30")
             width = bar_width(tab)
-            answers["/data"] = page_data(before, events, revision.model_copy(update={"revision": 2}))
+            answers["/data"] = page_data(
+                before.model_copy(update={"revision": 1}), events, revision.model_copy(update={"revision": 2})
+            )
             expect(tab.locator("h1")).to_have_text("tiny, revision 2")
             assert (names(tab), bar_width(tab)) == (["S30"], pytest.approx(width))
             expect(tab.get_by_label("Search")).to_be_focused()
