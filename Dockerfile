@@ -10,7 +10,8 @@ COPY service service
 RUN /opt/rerail/bin/pip install --no-deps .
 # Compiled for a generic processor, the kernels load on any machine of this architecture.
 RUN NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/rerail/kernels /opt/rerail/bin/python -c \
-    "from rerail.engine.warm_up import warm_up; from rerail.planning.cyclic import solve; warm_up(); solve.warm_up()" \
+    "import rerail, rerail.planning.cyclic.solve as cyclic, rerail.planning.workshop.schedule as workshop; \
+    rerail.warm_up(); cyclic.warm_up(); workshop.warm_up()" \
     && chmod -R a+rX /opt/rerail/kernels
 
 FROM ${BASE}

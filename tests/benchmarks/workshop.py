@@ -10,10 +10,10 @@ from rerail.demo.workshop_days import generate_day
 from rerail.model.errors import NoSolution
 from rerail.planning.workshop.network import build_networks
 from rerail.planning.workshop.problem import build_problem
-from rerail.planning.workshop.schedule import DEFAULT_TIME_LIMIT, JobsConflict, schedule_workshop
+from rerail.planning.workshop.schedule import DEFAULT_TIME_LIMIT, JobsConflict, schedule_workshop, warm_up
 from rerail.planning.workshop.timing import Timing
 
-OVERLOAD = 1.6
+OVERLOAD = 2
 
 
 def with_rerail(jobs, time_limit):
@@ -56,7 +56,7 @@ def main():
         days[f"day {seed}, work x {OVERLOAD}"] = generate_day(seed, load=OVERLOAD)
     print("| Day | Movements | Bound | Seconds | One model: movements | Bound | Seconds |")
     print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(2, initializer=warm_up) as pool:
         for name, jobs in days.items():
             runs = [pool.submit(timed, solve, jobs, args.time_limit) for solve in (with_rerail, with_one_model)]
             print("|", " | ".join([name, *(str(cell) for run in runs for cell in run.result())]), "|", flush=True)

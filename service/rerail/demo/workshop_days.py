@@ -8,7 +8,7 @@ from rerail.model.workshop import GATE, Job, Route, Task, Track, WorkshopJobs
 
 NOON = datetime(2030, 3, 4, 12, tzinfo=UTC)
 # A larger workshop repeats this list.
-TRACK_KINDS = (
+TRACK_KINDS: tuple[tuple[str, list[str]], ...] = (
     ("hall", ["inspection", "cleaning", "toilets"]),
     ("pit", ["inspection", "repair"]),
     ("platform", ["cleaning", "toilets"]),
@@ -27,7 +27,7 @@ TRACK_KINDS = (
 def generate_day(
     seed: int, *, units: int = 25, tracks: int = 12, load: float = 1, repeats: bool = False
 ) -> WorkshopJobs:
-    """Most units come in for the night. `load` stretches the work but not the windows; a day may be impossible."""
+    """Most units come in for the night. `load` stretches the work; a day may be impossible."""
     rng = random.Random(seed)
     kinds = [TRACK_KINDS[index % len(TRACK_KINDS)] for index in range(tracks)]
     layout = [Track(id=f"{name}-{number}", tasks=tasks) for number, (name, tasks) in enumerate(kinds, 1)]
@@ -47,11 +47,11 @@ def generate_day(
 
 
 def _job(rng: random.Random, unit: str, load: float) -> Job:
-    usual_minutes = []
+    minutes = []
 
     def task(name: str, least: int, most: int) -> Task:
-        usual_minutes.append(rng.randrange(least, most + 1, 5))
-        return Task(task=name, minutes=5 * round(usual_minutes[-1] * load / 5))
+        minutes.append(5 * round(rng.randrange(least, most + 1, 5) * load / 5))
+        return Task(task=name, minutes=minutes[-1])
 
     service = [task("cleaning", 60, 120), task("toilets", 20, 30)]
     heavy: Route = [task("inspection", 60, 150)]
@@ -63,5 +63,5 @@ def _job(rng: random.Random, unit: str, load: float) -> Job:
     routes: list[Route] = [[*washing, *heavy, service], [service, *heavy, *washing]]
 
     opens = rng.randrange(5 * 60, 12 * 60, 5) if rng.random() < 0.7 else rng.randrange(-4 * 60, 3 * 60, 5)
-    closes = opens + sum(usual_minutes) + rng.randrange(120, 360, 5)
+    closes = opens + sum(minutes) + rng.randrange(120, 360, 5)
     return Job(unit=unit, routes=routes, start=NOON + timedelta(minutes=opens), until=NOON + timedelta(minutes=closes))

@@ -14,6 +14,7 @@ from rerail.model.errors import unknown
 GATE = "gate"
 MAX_JOBS = 500
 MAX_TRACKS = 60
+MAX_CHOICES = 2_000_000
 MAX_WINDOW = timedelta(days=31)
 MAX_REPEATING_WINDOW = timedelta(days=7)
 
@@ -37,7 +38,7 @@ def steps_of(route: Route) -> list[list[Task]]:
 
 class Track(Record):
     id: Id
-    tasks: list[Id] = []
+    tasks: list[Id] = Field(default=[])
 
 
 class Job(Spell):
@@ -55,8 +56,8 @@ class WorkshopJobs(Document):
     max_simultaneous_moves: int | None = Field(default=None, ge=1, le=MAX_JOBS)
     max_stops: int = Field(default=1, ge=0, le=4)
     repeats: bool = False
-    maintenance_routes: dict[Id, Routes] = {}
-    jobs: Annotated[list[Job], Field(max_length=MAX_JOBS)] = []
+    maintenance_routes: dict[Id, Routes] = Field(default={})
+    jobs: list[Job] = Field(default=[], max_length=MAX_JOBS)
 
     def job_names(self) -> list[str]:
         """A job's `id`, or else its unit, numbered if the unit has several jobs."""
@@ -77,6 +78,7 @@ class WorkshopJobs(Document):
         self._check_moves()
         self._check_tasks()
         self._check_windows()
+        self._check_size()
         return self
 
     def _check_moves(self) -> None:
@@ -104,6 +106,15 @@ class WorkshopJobs(Document):
                 missing = {task.task for step in steps_of(route) for task in step} - offered
                 if missing:
                     raise ValueError(f"{place}[{number}]: no track offers the task {min(missing)!r}")
+
+    def _check_size(self) -> None:
+        transfers = sum(len(route) + 1 for job in self.jobs for route in job.routes)
+        choices = transfers * len(self.tracks) ** 2 * max(1, self.max_stops)
+        if choices > MAX_CHOICES:
+            raise ValueError(
+                f"jobs: their routes have up to {choices:,} moves to choose from, and the limit is {MAX_CHOICES:,}; "
+                "take fewer jobs or routes at a time, or lower max_stops"
+            )
 
     def _check_windows(self) -> None:
         longest = MAX_REPEATING_WINDOW if self.repeats else MAX_WINDOW

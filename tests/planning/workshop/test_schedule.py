@@ -152,6 +152,10 @@ def test_a_generated_day_gets_a_schedule_however_short_the_time(repeats):
         ({"jobs": [job("A", 0, 100, [task("check", -1)])]}, r"routes\[0\]\[0\].minutes"),
         ({"jobs": [job("A", 0, 100, [[CHECK, {"task": "check"}]])]}, r"routes\[0\]\[0\]\[1\].*minutes"),
         ({"jobs": [job("A", 0, 100)]}, "routes"),
+        (
+            raw_day({f"{n}": ["check"] for n in range(60)}, job("A", 0, 9999, *[[CHECK] * 20] * 30)),
+            "limit is 2,000,000",
+        ),
     ],
 )
 def test_bad_jobs_are_refused_with_place_and_cause(change, message):

@@ -1,6 +1,8 @@
 """Narrows an impossible day down to the jobs that make it so."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from rerail.model.workshop import GATE
 from rerail.planning.workshop.budget import Budget
@@ -25,22 +27,28 @@ def why_impossible_alone(problem: Problem, visit: Visit) -> str | None:
 
 
 def narrow(problem: Problem, budget: Budget) -> list[Visit]:
-    """Drops jobs while there is still proof that the rest have no schedule: first by the quick test, then the full."""
+    """Drops jobs while there is still proof that the rest have no schedule: by quick tests, then by harder."""
 
-    def overloaded(visits: list[Visit]) -> bool:
+    def impossible(visits: list[Visit], effort: float) -> bool:
         search = Search(problem.only(visits), budget.seed)
-        search.find_bound(budget, tight=False)
+        search.find_first(budget, most_effort=effort)
         return search.impossible
 
-    def impossible(visits: list[Visit]) -> bool:
-        search = Search(problem.only(visits), budget.seed)
-        search.find_first(budget, most_effort=FIRST_EFFORT)
-        return search.impossible
+    rivals = (group for group in _by_task(problem.visits) if budget.seconds_left and impossible(group, 0))
+    visits = next(rivals, list(problem.visits))
+    # Jobs that conflict are close in time, so whole stretches of the day can go at once.
+    visits = _drop(sorted(visits, key=lambda visit: visit.opens), partial(impossible, effort=0), budget)
+    visits = _drop(sorted(visits, key=_spare_ticks, reverse=True), partial(impossible, effort=FIRST_EFFORT), budget)
+    return sorted(visits, key=lambda visit: visit.index)
 
-    visits = sorted(problem.visits, key=_spare_ticks, reverse=True)
-    if overloaded(visits):
-        visits = _drop(visits, overloaded, budget)
-    return sorted(_drop(visits, impossible, budget), key=lambda visit: visit.index)
+
+def _by_task(visits: Sequence[Visit]) -> list[list[Visit]]:
+    """For each task that not all have, the jobs that have it; the smallest group first."""
+    groups = defaultdict(list)
+    for visit in visits:
+        for task in sorted({task for route in visit.routes for step in route for task in step.tasks}):
+            groups[task].append(visit)
+    return sorted((group for group in groups.values() if len(group) < len(visits)), key=len)
 
 
 def _spare_ticks(visit: Visit) -> int:

@@ -1,6 +1,7 @@
 """What the solver decides for one job."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from rerail.planning.workshop.network import Node
@@ -24,7 +25,7 @@ class Itinerary:
     route: int
     calls: tuple[Call, ...]
 
-    @property
+    @cached_property
     def movements(self) -> int:
         return sum(call.moves_on for call in self.calls)
 

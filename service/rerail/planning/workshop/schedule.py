@@ -1,9 +1,11 @@
 """From a workshop's jobs to their schedule."""
 
 import time
+from datetime import UTC, datetime
+from functools import cache
 
 from rerail.model.errors import NoSolution
-from rerail.model.workshop import WorkshopJobs, WorkshopSchedule
+from rerail.model.workshop import GATE, Job, Task, Track, WorkshopJobs, WorkshopSchedule
 from rerail.planning.workshop.budget import Budget
 from rerail.planning.workshop.checker import check_schedule
 from rerail.planning.workshop.conflict import narrow, why_impossible_alone
@@ -12,9 +14,9 @@ from rerail.planning.workshop.itinerary import count_movements
 from rerail.planning.workshop.problem import Problem, build_problem
 from rerail.planning.workshop.search import Search
 
-__all__ = ["JobsConflict", "schedule_workshop"]
+__all__ = ["JobsConflict", "schedule_workshop", "warm_up"]
 
-DEFAULT_TIME_LIMIT = 25.0
+DEFAULT_TIME_LIMIT = 20.0
 
 
 class JobsConflict(NoSolution):
@@ -27,6 +29,7 @@ class JobsConflict(NoSolution):
 
 def schedule_workshop(jobs: WorkshopJobs, *, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> WorkshopSchedule:
     """The schedule with the fewest movements found in the time. Raises `NoSolution` without one."""
+    warm_up()
     started = time.monotonic()
     budget = Budget(started + time_limit, seed)
     problem = build_problem(jobs)
@@ -54,6 +57,16 @@ def schedule_workshop(jobs: WorkshopJobs, *, time_limit: float = DEFAULT_TIME_LI
     if faults := check_schedule(jobs, schedule):
         raise RuntimeError(f"the solver's schedule breaks a rule: {faults[0]}")
     return schedule
+
+
+@cache
+def warm_up() -> None:
+    """Loads the kernels. The first time after installing, it takes some seconds to compile them."""
+    start, until = (datetime(2000, 1, 1, hour, tzinfo=UTC) for hour in (0, 1))
+    job = Job(unit="unit", start=start, until=until, routes=[[Task(task="task", minutes=30)]])
+    tracks = [Track(id="track", tasks=["task"])]
+    jobs = WorkshopJobs(fleet_id="fleet", timezone="UTC", tracks=tracks, move_minutes={GATE: {"track": 5}}, jobs=[job])
+    Search(build_problem(jobs), seed=0).load_kernels()
 
 
 def _find_first(problem: Problem, names: list[str], budget: Budget) -> list[Search]:

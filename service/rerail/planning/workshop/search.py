@@ -1,28 +1,27 @@
 """The search for the fewest movements: a bound, a first schedule, then better ones until the two meet."""
 
 import math
-import random
-from collections.abc import Sequence
 from functools import cached_property
+from itertools import cycle
 
 from ortools.sat.python.cp_model import LinearExpr
 
 from rerail.planning.workshop.budget import Budget
 from rerail.planning.workshop.itinerary import Itineraries, Itinerary, count_movements
-from rerail.planning.workshop.negotiation import HASTY, THRIFTY, Negotiation
-from rerail.planning.workshop.network import Choices, Network, Node, build_networks
+from rerail.planning.workshop.market import Market
+from rerail.planning.workshop.negotiation import HASTY, PATIENT, Negotiation
+from rerail.planning.workshop.network import Choices, Network, build_networks
 from rerail.planning.workshop.problem import Problem, Visit
 from rerail.planning.workshop.routing import Routing
 from rerail.planning.workshop.timing import Timing
+from rerail.planning.workshop.tolls import Tolls
 from rerail.planning.workshop.workload import limit_workload
 
-FIRST_EFFORT = 0.1
-QUICK_ROUNDS = 15
-ROUNDS_PER_EFFORT_AND_JOB = 120
-NEIGHBOURHOODS_PER_EFFORT = 80
-NEIGHBOURHOOD_EFFORT = 0.02
-FREE_JOBS = 6
-STOPS_SHARE = 0.2
+FIRST_EFFORT, GROWTH = 0.1, 1.3
+QUICK_ROUNDS = 100
+ROUNDS_PER_EFFORT_AND_JOB = 2000
+TOLL_STEPS = 150
+MANY_JOBS = 25
 MARGIN_SECONDS = 3600
 
 
@@ -36,7 +35,7 @@ class Search:
         self._pools = problem.yard.pooled()
         self._pooled = {visit: build_networks(visit, self._pools) for visit in problem.visits}
         self.bound = sum(min(each.fewest_moves() for each in networks) for networks in self._pooled.values())
-        self._guide: set[tuple[Visit, int, Node]] = set()
+        self._tempers = cycle(PATIENT)
 
     @property
     def impossible(self) -> bool:
@@ -44,7 +43,11 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        return self.bound >= (count_movements(self.best) if self.best else math.inf)
+        return self.bound >= self._movements
+
+    @property
+    def _movements(self) -> float:
+        return count_movements(self.best) if self.best else math.inf
 
     @cached_property
     def _full(self) -> Choices:
@@ -58,10 +61,19 @@ class Search:
 
     @cached_property
     def _negotiation(self) -> Negotiation:
-        return Negotiation(self.problem, self._direct, self._full, self._seed)
+        market = Market(self.problem, self._direct, self._full, least_stay=0 if self.problem.setup else 1)
+        return Negotiation(market, self.problem.tick_seconds, self._seed)
 
-    def find_bound(self, budget: Budget, *, tight: bool = True) -> None:
-        """Routes the jobs through pools of tracks with no clock, only limits on work. The answer guides the search."""
+    @cached_property
+    def _tolls(self) -> Tolls:
+        return Tolls(Market(self.problem, self._direct, self._full, least_stay=0), self._pools.places.values())
+
+    def load_kernels(self) -> None:
+        self._negotiation.bargain(HASTY, 0)
+        self._tolls.bound(0)
+
+    def _weigh_workload(self, budget: Budget, *, tight: bool = True) -> None:
+        """Routes the jobs through pools of tracks with no clock, only limits on work."""
         if not self._goes_on(budget):
             return
         routing = Routing(self._pooled)
@@ -73,45 +85,33 @@ class Search:
             self.bound = math.inf
         elif outcome.found and tight:
             self.bound = max(self.bound, math.ceil(outcome.solver.best_objective_bound - 1e-6))
-            self._guide = {
-                (visit, path.network.route, Node(arc.head.slot, track))
-                for visit, paths in routing.paths.items()
-                for path in paths
-                for arc, taken in path.arcs.items()
-                if arc.head.place in self._pools.places and outcome.solver.boolean_value(taken)
-                for track in self._pools.places[arc.head.place].tracks
-            }
 
     def find_first(self, budget: Budget, most_effort: float = math.inf) -> None:
         """Looks for a schedule and for proof that there is none by turns, ever harder."""
         # Enough for most days, and so quick that it is tried even when the time is up.
         for _ in range(QUICK_ROUNDS):
-            self.best = self.best or self._negotiation.bargain(HASTY)
+            self.best = self.best or self._negotiation.bargain(HASTY, math.inf)
         if not self.best:
-            self.find_bound(budget.share(0.5), tight=False)
+            self._raise_tolls(budget.share(0.5))
+            self._weigh_workload(budget.share(0.5), tight=False)
         effort = FIRST_EFFORT
-        while not self.best and not self.impossible and budget.seconds_left and effort <= most_effort:
-            for _ in range(round(effort * ROUNDS_PER_EFFORT_AND_JOB * len(self.problem.visits))):
-                self.best = self._negotiation.bargain(HASTY)
-                if self.best or not budget.seconds_left:
-                    return
-            self._settle(budget, effort)
-            effort *= 1.5
+        while not self.best and self._goes_on(budget) and effort <= most_effort:
+            self._raise_tolls(budget)
+            self._bargain(budget, effort, until_found=True)
+            if not self.best:
+                self._settle(budget, effort / 2)
+            effort *= GROWTH
 
     def improve(self, budget: Budget) -> None:
-        """By turns: rounds of bidding, a few jobs solved exactly, and a try at a proof."""
-        self.find_bound(budget.share(0.4))
-        rng = random.Random(self._seed)
+        """By turns: better tolls, rounds of bidding, and a try at a proof."""
         effort = FIRST_EFFORT
         while self._goes_on(budget):
-            for _ in range(round(effort * ROUNDS_PER_EFFORT_AND_JOB * len(self.problem.visits))):
-                if self._goes_on(budget):
-                    self._offer(self._negotiation.bargain(THRIFTY))
-            for _ in range(round(effort * NEIGHBOURHOODS_PER_EFFORT)):
-                if self._goes_on(budget) and len(self.problem.visits) > FREE_JOBS:
-                    self._rework(_neighbours(self.problem.visits, rng), rng, budget)
+            self._raise_tolls(budget.share(0.3))
+            self._bargain(budget, effort)
+            if effort == FIRST_EFFORT:
+                self._weigh_workload(budget.share(0.3))
             self._settle(budget, effort / 2)
-            effort *= 1.5
+            effort *= GROWTH
 
     def widen_margins(self, budget: Budget) -> None:
         """Keeps the tracks, and looks for the order on them that lets each unit be late, by up to an hour."""
@@ -147,48 +147,28 @@ class Search:
             elif outcome.found and not pooled:
                 self.best = timing.read(outcome.solver)
 
+    def _raise_tolls(self, budget: Budget) -> None:
+        if not self._goes_on(budget):
+            return
+        movements = count_movements(self.best) if self.best else None
+        self._tolls.climb(TOLL_STEPS, movements, budget)
+        most = sum(max(len(network.slots) for network in networks) for networks in self._full.values())
+        self.bound = max(self.bound, self._tolls.bound(most))
+        self._negotiation.tolls = self._tolls.prices
+
     def _goes_on(self, budget: Budget) -> bool:
         return not self.finished and budget.seconds_left > 0
 
-    def _offer(self, itineraries: Itineraries | None) -> None:
-        if itineraries and (not self.best or count_movements(itineraries) <= count_movements(self.best)):
-            self.best = itineraries
-
-    def _rework(self, free: list[Visit], rng: random.Random, budget: Budget) -> None:
-        """Routes some jobs afresh. The others keep their tracks but not their times."""
-        best = self.best or {}
-        with_stops = rng.random() < STOPS_SHARE
-        choices = {visit: self._kept(visit, itinerary) for visit, itinerary in best.items()}
-        for visit in free:
-            stops = any(call.step is None for call in best[visit].calls[1:-1])
-            choices[visit] = (self._full if with_stops or stops else self._direct)[visit]
-        timing = Timing(self.problem, self.problem.yard, choices)
-        timing.hint(best)
-        timing.model.add(timing.movements <= count_movements(best))
-        # Among equal schedules, move towards the pools that the bound chose: they leave room where it is scarce.
-        guided = [
-            taken
-            for visit in free
-            for path in timing.paths[visit]
-            for arc, taken in path.arcs.items()
-            if (visit, path.network.route, arc.head) in self._guide
-        ]
-        timing.model.minimize((len(guided) + 1) * timing.movements - LinearExpr.sum(guided))
-        outcome = Budget(budget.deadline, rng.randrange(2**31)).solve(timing.model, NEIGHBOURHOOD_EFFORT)
-        if outcome.found:
-            self._offer(timing.read(outcome.solver))
+    def _bargain(self, budget: Budget, effort: float, *, until_found: bool = False) -> None:
+        if not self._goes_on(budget):
+            return
+        temper = next(self._tempers)
+        self._negotiation.forget_prices()
+        for _ in range(round(effort * ROUNDS_PER_EFFORT_AND_JOB * min(len(self.problem.visits), MANY_JOBS))):
+            self.best = self._negotiation.bargain(temper, self._movements) or self.best
+            if not self._goes_on(budget) or (until_found and self.best):
+                return
 
     def _kept(self, visit: Visit, itinerary: Itinerary) -> list[Network]:
         nodes = {call.node for call in itinerary.calls}
         return [each.through(nodes.__contains__) for each in self._full[visit] if each.route == itinerary.route]
-
-
-def _neighbours(visits: Sequence[Visit], rng: random.Random) -> list[Visit]:
-    """Jobs drawn by lot, the likelier the nearer in time to one of them."""
-    centre = rng.choice(visits)
-
-    def distance(visit: Visit) -> float:
-        apart = abs(visit.opens + visit.closes - centre.opens - centre.closes) / 2
-        return rng.random() * (apart + (centre.closes - centre.opens) / 4)
-
-    return sorted(visits, key=distance)[:FREE_JOBS]

@@ -1,0 +1,66 @@
+"""A Lagrangian bound: tracks and moves are unlimited but tolled, and the volume algorithm looks for the best tolls."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rerail.planning.workshop.budget import Budget
+from rerail.planning.workshop.kernels import Reals, bid_alone
+from rerail.planning.workshop.market import Market
+from rerail.planning.workshop.problem import Place
+
+NEWEST_SHARE = 0.1
+FIRST_PACE, LEAST_PACE, MOST_PACE = 0.5, 0.01, 2.0
+PATIENCE = 5
+# Tolls this many times as high leave movements out of account, and show only whether the jobs can fit at all.
+PROHIBITIVE = 1e5
+
+
+class Trial(NamedTuple):
+    value: float
+    excess: Reals
+
+
+class Tolls:
+    def __init__(self, market: Market, pools: Iterable[Place]) -> None:
+        self._market = market
+        self._pools = [[market.rows[track] for track in pool.tracks] for pool in pools]
+        self.prices = np.zeros(market.board.room.shape)
+
+    def climb(self, steps: int, movements: int | None, budget: Budget) -> None:
+        """`movements` are those of a known schedule, which no bound can pass."""
+        best = self._try(self.prices)
+        direction, pace, misses = best.excess, FIRST_PACE, 0
+        for _ in range(steps):
+            slope = np.where(self.prices > 0, direction, np.maximum(direction, 0))
+            reached = movements is not None and best.value > movements - 0.9
+            if reached or pace < LEAST_PACE or not slope.any() or not budget.seconds_left:
+                return
+            target = movements or 1.1 * best.value
+            prices = np.maximum(0, self.prices + pace * (target - best.value) / (slope**2).sum() * slope)
+            trial = self._try(prices)
+            direction = NEWEST_SHARE * trial.excess + (1 - NEWEST_SHARE) * direction
+            if trial.value > best.value:
+                best, self.prices, pace, misses = trial, prices, min(MOST_PACE, 1.1 * pace), 0
+            elif (misses := misses + 1) > PATIENCE:
+                pace, misses = 0.66 * pace, 0
+
+    def bound(self, most_movements: int) -> float:
+        """Infinite if no schedule exists. Cells of several ticks round against the jobs, so they prove nothing."""
+        if self._market.ticks > 1:
+            return 0
+        if self._try(PROHIBITIVE * self.prices).value > most_movements + 1:
+            return math.inf
+        return math.ceil(self._try(self.prices).value - 1e-6)
+
+    def _try(self, prices: Reals) -> Trial:
+        board = self._market.board
+        used = np.zeros_like(board.room)
+        value = bid_alone(board, prices, self._market.no_ways(), used) - (prices * board.room).sum()
+        excess = (used - board.room).astype(np.float64)
+        # With one toll for like tracks, jobs do not flock from one to the other and back.
+        for rows in self._pools:
+            excess[rows] = excess[rows].mean(axis=0)
+        return Trial(value, excess)
