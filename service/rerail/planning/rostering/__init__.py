@@ -1,0 +1,1 @@
+"""First rosters for a dated timetable, and the fleet that they need."""

@@ -1,0 +1,165 @@
+"""Units as a minimum-cost flow through time and stations: exact for one type without maintenance.
+
+Each station has a line of nodes for the moments when units become ready and one for its departures. Units wait along
+the lines, and cross from a line of the first sort to one of the second by turning or by running empty.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from ortools.graph.python.max_flow import SimpleMaxFlow
+from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+from rerail.planning.rostering.tables import NONE, Flags, Floats, Indices
+from rerail.planning.rostering.ways import Records
+
+# Tails, heads, capacities and perhaps costs, which are broadcast together.
+Arcs = tuple[ArrayLike, ...]
+
+
+class Chain(NamedTuple):
+    """The trips of one unit in order, as places in the flow's own trips and units. A new unit is NONE."""
+
+    unit: int
+    trips: list[int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prices:
+    """`prize` is earned for each trip that is run. `way` is by two stations, and `unit` by given unit."""
+
+    prize: Floats
+    way: Floats
+    unit: Floats
+    new_unit: float
+    most_new_units: int
+
+
+class _Lines:
+    """One node for each station and time among these events, in order of both, numbered from `first_node`."""
+
+    def __init__(self, stations: Indices, times: Floats, first_node: int) -> None:
+        moments, node = np.unique(np.stack([stations, times], axis=1), axis=0, return_inverse=True)
+        self.station, self.time = moments[:, 0].astype(np.int64), moments[:, 1]
+        self.nodes = first_node + np.arange(len(moments))
+        self.node_of_event = first_node + node.ravel()
+        self.is_last = np.append(self.station[1:] != self.station[:-1], True)
+        self.is_first = np.roll(self.is_last, 1)
+
+
+class Network:
+    def __init__(self, trips: Records, units: Records, ways: Records, turn: Floats) -> None:
+        self._trip_count = len(trips)
+        self._departures = _Lines(trips["origin"], trips["departure"], 0)
+        self._readies = _Lines(
+            np.concatenate([trips["destination"], units["station"]]),
+            np.concatenate([trips["arrival"] + turn[trips["destination"]], units["ready"]]),
+            len(self._departures.nodes),
+        )
+        self._station = np.concatenate([self._departures.station, self._readies.station])
+        self._time = np.concatenate([self._departures.time, self._readies.time])
+        self._waits = np.flatnonzero(~np.concatenate([self._departures.is_last, self._readies.is_last]))
+        self._tails, self._heads = self._crossings(ways["seconds"] + turn * (ways["runs"] > 0))
+
+    def solve(self, prices: Prices) -> list[Chain]:
+        departures, readies = self._departures, self._readies
+        source, depot, sink = range(len(self._time), len(self._time) + 3)
+        supply = len(prices.unit) + prices.most_new_units
+        groups: dict[str, Arcs] = {
+            "trips": (departures.node_of_event, readies.node_of_event[: self._trip_count], 1, -prices.prize),
+            "units": (source, readies.node_of_event[self._trip_count :], 1, prices.unit),
+            "crossings": (
+                self._tails,
+                self._heads,
+                supply,
+                prices.way[self._station[self._tails], self._station[self._heads]],
+            ),
+            "waits": (self._waits, self._waits + 1, supply, 0),
+            "placed": (depot, departures.nodes[departures.is_first], supply, 0),
+            "bought": (source, depot, prices.most_new_units, prices.new_unit),
+            "unused": (source, sink, supply, 0),
+            "parked": (readies.nodes[readies.is_last], sink, supply, 0),
+        }
+        flows = dict(zip(groups, _min_cost_flow(list(groups.values()), source, sink, supply), strict=True))
+        return self._chains(flows)
+
+    def fewest_units(self, needed: Flags) -> int:
+        """The fewest that run the needed trips: one for each, less the most that can follow on from another."""
+        source, sink, many = len(self._time), len(self._time) + 1, self._trip_count
+        leaves, arrives = self._departures.node_of_event, self._readies.node_of_event[: self._trip_count]
+        groups: list[Arcs] = [
+            (source, arrives[needed], 1),
+            (leaves[needed], sink, 1),
+            (leaves[~needed], arrives[~needed], 1),
+            (self._tails, self._heads, many),
+            (self._waits, self._waits + 1, many),
+        ]
+        solver = SimpleMaxFlow()
+        solver.add_arcs_with_capacity(*_columns(groups)[0])
+        solver.solve(source, sink)
+        return int(needed.sum() - solver.optimal_flow())
+
+    def _crossings(self, seconds: Floats) -> tuple[Indices, Indices]:
+        """To each station's first departure in reach, unless a unit that is ready later reaches the same one."""
+        readies, tails, heads = self._readies, [], []
+        for station in np.unique(self._departures.station):
+            line = self._departures.nodes[self._departures.station == station]
+            reached = np.searchsorted(self._time[line], readies.time + seconds[readies.station, station])
+            needed = (reached < len(line)) & (readies.is_last | (reached < np.roll(reached, -1)))
+            tails.append(readies.nodes[needed])
+            heads.append(line[reached[needed]])
+        return np.concatenate(tails), np.concatenate(heads)
+
+    def _chains(self, flows: dict[str, Indices]) -> list[Chain]:
+        """Follow the flow through time. At a station, the unit that has waited longest leaves first."""
+        departures, readies = self._departures, self._readies
+        chains = []
+        coming: dict[int, list[Chain]] = defaultdict(list)
+        going: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        for unit in np.flatnonzero(flows["units"]).tolist():
+            chains.append(Chain(unit, []))
+            coming[readies.node_of_event[self._trip_count + unit]].append(chains[-1])
+        for node in np.repeat(departures.nodes[departures.is_first], flows["placed"]).tolist():
+            chains.append(Chain(NONE, []))
+            coming[node].append(chains[-1])
+        for trip in np.flatnonzero(flows["trips"]).tolist():
+            going[departures.node_of_event[trip]].append((readies.node_of_event[trip], trip))
+        for arc in np.repeat(np.arange(len(self._tails)), flows["crossings"]).tolist():
+            going[self._tails[arc]].append((self._heads[arc], NONE))
+
+        is_departure = np.arange(len(self._time)) < len(departures.nodes)
+        lines = (2 * self._station + is_departure).tolist()
+        waiting: dict[int, deque[Chain]] = defaultdict(deque)
+        for node in np.lexsort((is_departure, self._time)).tolist():
+            queue = waiting[lines[node]]
+            queue += coming.get(node, ())
+            for head, trip in going.get(node, ()):
+                coming[head].append(chain := queue.popleft())
+                if trip != NONE:
+                    chain.trips.append(trip)
+        return [chain for chain in chains if chain.trips]
+
+
+def _min_cost_flow(groups: Sequence[Arcs], source: int, sink: int, supply: int) -> list[Indices]:
+    """The flow on each group of arcs."""
+    (tails, heads, capacities, costs), ends = _columns(groups)
+    # The solver takes whole numbers, which it multiplies by the number of nodes and adds up along paths.
+    scale = min(100.0, 2.0**60 / (sink + 1) ** 2 / max(1.0, np.abs(costs).max()))
+    solver = SimpleMinCostFlow()
+    numbers = solver.add_arcs_with_capacity_and_unit_cost(tails, heads, capacities, np.rint(scale * costs).astype(int))
+    solver.set_node_supply(source, supply)
+    solver.set_node_supply(sink, -supply)
+    status = solver.solve()
+    if status != solver.OPTIMAL:
+        raise RuntimeError(f"the minimum-cost flow ended with {status}")
+    return np.split(solver.flows(numbers), ends[:-1])
+
+
+def _columns(groups: Sequence[Arcs]) -> tuple[list[NDArray[Any]], Indices]:
+    """The groups of arcs end to end, and where each group ends."""
+    arcs = [np.broadcast_arrays(*map(np.atleast_1d, group)) for group in groups]
+    return [np.concatenate(column) for column in zip(*arcs, strict=True)], np.cumsum([len(group[0]) for group in arcs])

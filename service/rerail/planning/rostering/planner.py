@@ -1,0 +1,165 @@
+"""Rosters from nothing: a flow, then maintenance fitted into its chains, then the engine for what is left."""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from rerail.engine.deadline import Deadline
+from rerail.engine.options import Options, Progress
+from rerail.model.plan import Plan
+from rerail.model.revision import Money
+from rerail.model.situation import unchanged
+from rerail.planning.rostering.candidates import with_candidates, without_idle
+from rerail.planning.rostering.circulation import Duty, circulate, families, fewest_units
+from rerail.planning.rostering.extras import ride_along
+from rerail.planning.rostering.keeping import keep_only, no_solution
+from rerail.planning.rostering.tables import NONE
+from rerail.planning.rostering.task import Task
+from rerail.planning.rostering.upkeep import Workshops
+from rerail.planning.rostering.writing import write_plan
+from rerail.rules.judge import Judge, Verdict, Violation
+from rerail.rules.period import WHOLE_PLAN
+
+__all__ = ["Planned", "plan_rosters", "warm_up"]
+
+DEFAULT_SECONDS = 30.0
+# For checking and writing the result.
+CLOSING_SECONDS_PER_TRIP = 0.0003
+
+
+@dataclass(frozen=True)
+class Planned:
+    """`bound` is a number of bases below which no rosters can cover every trip that some type of base suits."""
+
+    plan: Plan
+    bases: int
+    extras: int
+    bound: int
+    uncovered: list[str]
+    money: Money
+
+
+def plan_rosters(plan: Plan, options: Options | None = None, *, keep: Collection[str] | None = None) -> Planned:
+    """Give units to the trips that have none, or raise NoSolution. A plan without units gets a fleet as well.
+
+    Its rosters stay, and may be continued. With `keep`, only those of these units stay, exactly as they are.
+    """
+    options = options or Options(time_limit=DEFAULT_SECONDS)
+    clock = _Clock(options, closing_seconds=CLOSING_SECONDS_PER_TRIP * len(plan.trips))
+    plan = plan if keep is None else keep_only(plan, keep)
+    _require_sound_rosters(plan)
+    task = Task(plan, keep or ())
+    bound = fewest_units(Task(plan.model_copy(update={"rosters": {}})) if any(plan.rosters.values()) else task)
+
+    workshops = Workshops(task)
+    draft = ride_along(write_plan(task, workshops, _duties(task, workshops, clock, options)), keep or ())
+    if not plan.units:
+        draft = with_candidates(draft)
+    draft, verdict = _finish(plan, draft, clock, options)
+    if faults := _faults(plan, verdict):
+        raise no_solution("found no rosters that keep every rule:", faults)
+    moving = Counter(task.world.unit_types[u.type].role for u in draft.units if verdict.layout.tracks[u.id].rides)
+    return Planned(draft, moving["base"], moving["extra"], bound, verdict.uncovered, verdict.money)
+
+
+def warm_up() -> None:
+    """Compile the planner's own kernels, or load them. `plan_rosters` does it when it first needs them."""
+    from rerail.planning.rostering.phases import warm_up
+
+    warm_up()
+
+
+class _Clock:
+    """The time limit, which leaves out the compiling of kernels on first use."""
+
+    def __init__(self, options: Options, closing_seconds: float) -> None:
+        self.deadline = Deadline(options.time_limit - closing_seconds)
+        self._on_progress, self._whole = options.on_progress, Deadline(0)
+
+    def load(self, kernels: Callable[[], None]) -> None:
+        from numba.core.event import install_timer
+
+        remaining, loading, compiling = self.deadline.remaining, Deadline(0), list[float]()
+        with install_timer("numba:compile", compiling.append):
+            kernels()
+        self.deadline = Deadline(remaining if compiling else remaining - loading.elapsed)
+
+    def report(self, stage: str) -> None:
+        if self._on_progress:
+            self._on_progress(Progress(stage, self._whole.elapsed, None, None))
+
+
+def _duties(task: Task, workshops: Workshops, clock: _Clock, options: Options) -> list[Duty]:
+    if not task.steps:
+        return []
+    clock.report("flow")
+    duties = circulate(task, clock.deadline.share(0.3))
+    if _flow_is_exact(task):
+        return duties
+    from rerail.planning.rostering.phases import improve
+
+    clock.report("maintenance and types")
+    clock.load(warm_up)
+    share = 0.4 if _couples_or_stores(task.plan) else 1.0
+    return improve(task, workshops, duties, clock.deadline.share(share), options.seed)
+
+
+def _flow_is_exact(task: Task) -> bool:
+    timetable = task.timetable
+    return (
+        not any(kind.maintenance for kind in task.kinds)
+        and all(len(family) == 1 for family in families(task))
+        and not len(timetable.spells)
+        and bool(np.all(timetable.trips["pinned_to"] == NONE))
+        and (task.runs_left == 0 or task.plan.policy.max_empty_runs is None)
+    )
+
+
+def _couples_or_stores(plan: Plan) -> bool:
+    """Whether units affect each other in ways that only the engine prices."""
+    types = {unit.type for unit in plan.units} or {kind.id for kind in plan.unit_types}
+    has_passengers = any(trip.demand or trip.sold for trip in plan.trips)
+    return (
+        (has_passengers and any(kind.role == "extra" and kind.id in types for kind in plan.unit_types))
+        or (any(kind.couples_with for kind in plan.unit_types) and any(trip.max_bases > 1 for trip in plan.trips))
+        or any(station.storage_cost_per_hour or station.storage_vehicles is not None for station in plan.stations)
+        or any(link.closed for link in plan.empty_links)
+    )
+
+
+def _finish(given: Plan, draft: Plan, clock: _Clock, options: Options) -> tuple[Plan, Verdict]:
+    """The better of the draft and what the engine makes of it."""
+    best = _judged(given, draft)
+    if draft.units and (_couples_or_stores(draft) or _faults(given, best[1])):
+        from rerail.engine.warm_up import warm_up as engine_kernels
+        from rerail.planning.rostering.rolling import roll
+
+        clock.load(engine_kernels)
+        rosters = roll(
+            draft, given.rosters, clock.deadline, options, clock.report, must_mend=bool(_faults(given, best[1]))
+        )
+        revised = _judged(given, draft.model_copy(update={"rosters": rosters}))
+        best = min(best, revised, key=lambda pair: (len(_faults(given, pair[1])), pair[1].money.objective))
+    return best
+
+
+def _judged(given: Plan, draft: Plan) -> tuple[Plan, Verdict]:
+    plan = without_idle(draft, given.units)
+    return plan, Judge(unchanged(plan)).verdict(plan.rosters, WHOLE_PLAN)
+
+
+def _faults(plan: Plan, verdict: Verdict) -> list[Violation]:
+    """What was broken before the plan's `now` cannot be helped."""
+    return [fault for fault in verdict.violations if plan.now is None or fault.at >= plan.now.timestamp()]
+
+
+def _require_sound_rosters(plan: Plan) -> None:
+    """Storage and pins aside, which the rest of the plan may yet put right."""
+    if any(plan.rosters.values()):
+        _, verdict = _judged(plan, ride_along(plan))
+        if faults := [
+            f for f in _faults(plan, verdict) if plan.rosters.get(f.unit) and f.rule not in ("storage", "pin")
+        ]:
+            raise no_solution("the rosters that are to stay break rules; mend them, or plan anew with --fresh:", faults)

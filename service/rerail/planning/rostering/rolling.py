@@ -1,0 +1,90 @@
+"""Takes the engine through the plan, one period after another, for what concerns several units at once."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from rerail.engine.deadline import Deadline
+from rerail.engine.options import Options
+from rerail.engine.reschedule import revise
+from rerail.model.activities import Activity, Rosters
+from rerail.model.base import Period, Spell
+from rerail.model.plan import Plan, Unit
+from rerail.model.situation import Situation, unchanged
+from rerail.rules.period import Span
+from rerail.rules.world import World
+
+# Each period is solved together with this much of the next, unless the policy says how far to look ahead.
+LOOKAHEAD_HOURS = 12
+SHORTEST_PERIOD_HOURS = 6
+# A plan with no more trips than this is solved as one period.
+FEW_TRIPS = 40
+LEAST_SECONDS = 0.2
+
+
+def roll(
+    plan: Plan, kept: Rosters, deadline: Deadline, options: Options, report: Callable[[str], None], *, must_mend: bool
+) -> Rosters:
+    """Better rosters that still begin with those that are `kept`. Only broken ones are worth passing the deadline."""
+    world = World(plan)
+    spans = _spans(world)
+    units = [_pinned(world, unit, kept.get(unit.id, [])) for unit in plan.units]
+    rosters = plan.rosters
+    for number, span in enumerate(spans):
+        if deadline.passed and not must_mend:
+            break
+        report(f"period {number + 1} of {len(spans)}")
+        situation = _situation(world, plan.model_copy(update={"units": units, "rosters": rosters}), span)
+        seconds = max(LEAST_SECONDS, deadline.remaining / (len(spans) - number))
+        revised = rosters | revise(situation, replace(options, time_limit=seconds, on_progress=None)).rosters
+        if _begin_with(revised, kept):
+            rosters = revised
+    return rosters
+
+
+def _spans(world: World) -> list[Span]:
+    plan, policy = world.plan, world.plan.policy
+    begins, ends = unchanged(plan).now.timestamp(), world.plan_end + 1
+    length = 3600 * max(SHORTEST_PERIOD_HOURS, policy.horizon_hours)
+    ahead = 3600 * (policy.lookahead_hours or LOOKAHEAD_HOURS)
+    spans = []
+    while len(plan.trips) > FEW_TRIPS and begins + length + ahead < ends:
+        spans.append(Span(begins, begins + length + ahead))
+        begins += length
+    # After the last trip, units may still have to leave a station that cannot hold them.
+    spans.append(Span(begins, max(begins, ends) + ahead))
+    departures = [trip.departure.timestamp() for trip in plan.trips]
+    return [span for span in spans if any(map(span.holds, departures))]
+
+
+def _situation(world: World, plan: Plan, span: Span) -> Situation:
+    """Nothing has been published yet, so change is free."""
+    limit = plan.policy.max_empty_runs
+    if limit is not None:
+        runs = {world.step(a) for roster in plan.rosters.values() for a in roster if a.kind == "empty_run"}
+        limit = max(0, limit - sum(not span.holds(run.start) for run in runs))
+    policy = plan.policy.model_copy(
+        update={"deviation_cost": {}, "deviation_limit": {}, "max_empty_runs": limit, "lookahead_hours": 0}
+    )
+    # A unit that starts to move in this period earns its fixed cost over all the periods that are left.
+    share = min(1.0, (span.end - span.start) / max(1.0, world.plan_end - span.start))
+    unit_types = [kind.model_copy(update={"fixed_cost": share * kind.fixed_cost}) for kind in plan.unit_types]
+    plan = plan.model_copy(update={"unit_types": unit_types, "policy": policy})
+    return replace(unchanged(plan), asked_period=Period(start=world.time(span.start), end=world.time(span.end)))
+
+
+def _pinned(world: World, unit: Unit, kept: list[Activity]) -> Unit:
+    """Pins hold the activities, and spells of unavailability keep others from coming between them."""
+    if not kept:
+        return unit
+    steps = [world.step(activity) for activity in kept]
+    idle = [(unit.start.time.timestamp(), steps[0].start), *((a.end, b.start) for a, b in itertools.pairwise(steps))]
+    if len(world.plan.rosters[unit.id]) == len(kept):
+        idle.append((steps[-1].end, max(steps[-1].end, world.plan_end) + 86_400))
+    spells = [Spell(start=world.time(start), until=world.time(until)) for start, until in idle if start < until]
+    pins = kept + [pin for pin in unit.pins if pin not in kept]
+    return unit.model_copy(update={"pins": pins, "unavailable": unit.unavailable + spells})
+
+
+def _begin_with(rosters: Rosters, kept: Mapping[str, list[Activity]]) -> bool:
+    return all(rosters.get(unit, [])[: len(roster)] == roster for unit, roster in kept.items())

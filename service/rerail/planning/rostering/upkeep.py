@@ -1,0 +1,128 @@
+"""Maintenance types, workshops and the units' wear as arrays."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice
+
+import numpy as np
+
+from rerail.model.activities import Maintenance
+from rerail.model.plan import MaintenanceType, UnitType, Workshop
+from rerail.planning.rostering.tables import DONE_AT, HOURS_SINCE, KM_SINCE, LEVEL, SHOP, Floats, Indices, Upkeep
+from rerail.planning.rostering.task import Task
+from rerail.rules.roster_rules import EARLY_WAIVER_HOURS
+
+MOST_JOBS = 16
+TICK_SECONDS = 300
+MOST_TICKS = 200_000
+# The most of a maintenance interval that a new unit is taken to have used up.
+OLDEST = 0.8
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Workshops:
+    """The task's maintenance. `levels` and `shops` give the order of the arrays."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, world = task, task.world
+        self.levels = [world.maintenance_types[n] for n in sorted({n for k in task.kinds for n in k.maintenance})]
+        self.shops = [shop for _, shop in sorted(world.workshops.items()) if shop.capacity and self.levels]
+        self._seconds = max(1.0, world.plan_end - task.midnight)
+        self._tick = TICK_SECONDS * math.ceil(self._seconds / TICK_SECONDS / MOST_TICKS)
+
+    def upkeep(self, wear: Floats) -> Upkeep:
+        task, world = self._task, self._task.world
+        levels = np.zeros((len(task.kinds), len(self.levels)), LEVEL)
+        jobs = np.zeros((len(task.kinds), MOST_JOBS + len(self.levels), len(self.levels)), np.bool_)
+        offers = np.zeros((*jobs.shape[:2], len(self.shops)), np.bool_)
+        for number, kind in enumerate(task.kinds):
+            levels[number] = [_level(level, level.id in kind.maintenance) for level in self.levels]
+            for place, job in enumerate(self._jobs(kind)):
+                jobs[number, place] = [level.id in job for level in self.levels]
+                offers[number, place] = [_offers(shop, kind, job) for shop in self.shops]
+        resets = np.array([[b.id in world.resets(a.id) for b in self.levels] for a in self.levels], np.bool_)
+
+        openings = [world.openings(shop.id, task.midnight, world.plan_end) for shop in self.shops]
+        shops = np.zeros(len(self.shops), SHOP)
+        shops["station"] = [task.station_number[shop.station] for shop in self.shops]
+        shops["end_opening"] = np.cumsum([len(own) for own in openings])
+        shops["first_opening"] = shops["end_opening"] - [len(own) for own in openings]
+        by_closing = [opening for own in openings for opening in sorted(own, key=lambda opening: opening[1])]
+        seconds = task.ways.table["seconds"].astype(np.float32)
+        detours = seconds[:, None, shops["station"]] + seconds[shops["station"]].T[None]
+        used = int(jobs.any(axis=2).sum(axis=1).max(initial=0))
+        return Upkeep(
+            levels=levels,
+            resets=resets.reshape(len(self.levels), len(self.levels)),
+            jobs=np.ascontiguousarray(jobs[:, :used]),
+            offers=np.ascontiguousarray(offers[:, :used]),
+            shops=shops,
+            nearest=np.ascontiguousarray(np.argsort(detours, axis=2, kind="stable"), np.int16),
+            openings=np.array(by_closing, float).reshape(-1, 2) - task.midnight,
+            tick=float(self._tick),
+            wear=wear,
+        )
+
+    def room(self) -> Indices:
+        """By workshop and tick, the places that the rosters which stay leave free."""
+        room = np.zeros((len(self.shops), math.ceil(self._seconds / self._tick) + 1), np.int64)
+        for free, shop in zip(room, self.shops, strict=True):
+            free[:] = shop.capacity
+            for step in (step for steps in self._task.kept.values() for step in steps):
+                if isinstance(step.activity, Maintenance) and step.activity.workshop == shop.id:
+                    start, end = (max(0, time - self._task.midnight) / self._tick for time in (step.start, step.end))
+                    free[math.floor(start) : math.ceil(end)] -= 1
+        return room
+
+    def given_wear(self) -> Floats:
+        task = self._task
+        wear = np.zeros((len(task.bases), len(self.levels), 3))
+        for number, standing in enumerate(task.standing[name] for name in task.bases):
+            for place, level in enumerate(self.levels):
+                wear[number, place, DONE_AT] = standing.done_at.get(level.id, task.midnight) - task.midnight
+                wear[number, place, KM_SINCE] = standing.km_since.get(level.id, 0)
+                wear[number, place, HOURS_SINCE] = standing.running_hours_since.get(level.id, 0)
+        return wear
+
+    def staggered_wear(self, fleet: int, spares: int) -> Floats:
+        """New units spread evenly over each interval, as a working fleet is. Spares are old, so none is preferred."""
+        task = self._task
+        days = max(1.0, self._seconds / 86_400) * max(1, fleet)
+        trips = task.timetable.trips[task.is_required]
+        daily = np.array(
+            [86_400, trips["km"].sum() / days, (trips["arrival"] - trips["departure"]).sum() / 3600 / days]
+        )
+        ages = np.zeros((fleet + spares, len(self.levels)))
+        for place, level in enumerate(self.levels):
+            limits = (level.max_hours and 3600 * level.max_hours, level.max_km, level.max_running_hours)
+            lasts = min((most / rate for most, rate in zip(limits, daily, strict=True) if most and rate), default=0)
+            shares = np.append((np.arange(fleet) * _GOLDEN * (place + 1)) % 1, np.ones(spares))
+            ages[:, place] = OLDEST * shares * min(lasts, 365)
+        # No work is older than the last visit that included it.
+        for place, level in enumerate(self.levels):
+            including = [level.id in task.world.resets(other.id) for other in self.levels]
+            ages[:, place] = ages[:, including].min(axis=1)
+        wear: Floats = np.floor(ages[:, :, None] * daily)
+        wear[:, :, DONE_AT] = task.begins - task.midnight - wear[:, :, DONE_AT] // 60 * 60
+        return wear
+
+    def _jobs(self, kind: UnitType) -> Iterator[Sequence[str]]:
+        """Each visit alone, then sets of visits of which none includes another."""
+        own, resets = sorted(set(kind.maintenance)), self._task.world.resets
+        yield from ([name] for name in own)
+        sets = (job for size in range(2, min(len(own), 4) + 1) for job in combinations(own, size))
+        apart = (job for job in sets if not any(a in resets(b) or b in resets(a) for a, b in combinations(job, 2)))
+        yield from islice(apart, MOST_JOBS)
+
+
+def _offers(shop: Workshop, kind: UnitType, job: Sequence[str]) -> bool:
+    return set(job) <= set(shop.maintenance_types) and (shop.unit_types is None or kind.id in shop.unit_types)
+
+
+def _level(level: MaintenanceType, is_needed: bool) -> tuple[float, ...]:
+    hours, km, running = (
+        limit if is_needed and limit is not None else math.inf
+        for limit in (level.max_hours, level.max_km, level.max_running_hours)
+    )
+    least = (level.min_km or 0, level.min_running_hours or 0)
+    return (60 * level.minutes, level.cost, 3600 * hours, km, running, *least, 3600 * (hours - EARLY_WAIVER_HOURS))
