@@ -1,0 +1,33 @@
+"""The clock that a solve runs against."""
+
+import time
+
+
+class Deadline:
+    def __init__(self, seconds: float) -> None:
+        self._began = time.monotonic()
+        self._ends = self._began + seconds
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self._ends - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() >= self._ends
+
+    def share(self, fraction: float) -> "Deadline":
+        """A deadline after this fraction of the time that remains."""
+        return Deadline(fraction * self.remaining)
+
+    def at_least(self, seconds: float) -> "Deadline":
+        """For a short step without which the work before it would be lost."""
+        return Deadline(max(seconds, self.remaining))
+
+    def less(self, seconds: float) -> "Deadline":
+        """A deadline that leaves this much time for what follows."""
+        return Deadline(self.remaining - seconds)

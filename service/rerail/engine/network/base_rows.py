@@ -1,0 +1,149 @@
+"""The rows that the bases share."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from rerail.engine.flow.builder import NO_ROW
+from rerail.engine.flow.rows import RowsBuilder, Stock
+from rerail.engine.network.layout import Layout
+from rerail.engine.network.skeleton import Kind
+from rerail.engine.network.slots import capacity_rows, slot_key
+from rerail.engine.network.starts import loose_from
+from rerail.engine.problem import Problem, first_movement
+from rerail.model.base import DEVIATIONS, Deviation
+
+
+class BaseRows:
+    """A deviation's count is a constant, which assumes that nothing is kept, plus its row's entries."""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self._problem, self._layout = problem, layout
+        policy, world = problem.policy, problem.world
+        rows = self.builder = RowsBuilder()
+        self.cover = {
+            trip.id: rows.add(
+                1, under_cost=policy.uncovered_cost + policy.unseated_cost * sum(world.trips[trip.id].sold.values())
+            )
+            for trip in problem.open_trips
+        }
+        self.tail = {base: rows.add(1, under_cost=problem.hard_cost) for base in layout.tails.values()}
+        self.capacity = capacity_rows(problem, layout.slots, problem.fixed_steps(problem.parts), rows)
+        self.empty_runs = NO_ROW if policy.max_empty_runs is None else rows.add(policy.max_empty_runs)
+
+        visits = Counter(
+            (problem.type_id(base), slot_key(step))
+            for base in problem.bases
+            for step in problem.parts[base].middle
+            if not step.moves
+        )
+        self.kept_visit = {visit: rows.add(count) for visit, count in visits.items()}
+        vacancies = self._vacancies()
+        self.home = {place: rows.add(count) for place, count in vacancies.items() if place[0] in problem.base_types}
+        self.unkept: dict[Deviation, int] = {
+            "compositions": sum(trip.key in problem.riders for trip in problem.open_trips),
+            "connections": 0,
+            "assignments": 0,
+            "maintenance": visits.total(),
+            "end_positions": vacancies.total(),
+        }
+        self.deviation = {kind: self._add_deviation(kind) for kind in DEVIATIONS}
+        self.stock = self._add_stocks()
+        for (unit_type, station), count in vacancies.items():
+            if unit_type in problem.extra_types:
+                left = self.stock[station, problem.extra_types.index(unit_type)].last_row
+                entries = {left: -1.0, self.deviation["end_positions"]: -1.0}
+                rows.add_loose(-problem.deviation_cost("end_positions"), count, entries)
+        self.storage = {
+            name: self._add_storage(name, station.storage_vehicles)
+            for name, station in sorted(world.stations.items())
+            if station.storage_vehicles is not None
+        }
+        self._partner: dict[tuple[str, str, Kind], int] = {}
+
+    def partner(self, trip: str, base_type: str, kind: Kind) -> int:
+        """The row that makes the further bases of a trip those that its leading base counts on."""
+        if (trip, base_type, kind) not in self._partner:
+            self._partner[trip, base_type, kind] = self.builder.add(0, under_cost=math.inf)
+        return self._partner[trip, base_type, kind]
+
+    def _add_deviation(self, kind: Deviation) -> int:
+        limit = self._problem.policy.deviation_limit.get(kind)
+        if limit is None:
+            return self.builder.add(0, over_cost=0)
+        return self.builder.add(limit - self.unkept[kind], over_cost=self._problem.policy.excess_cost)
+
+    def _vacancies(self) -> Counter[tuple[str, str]]:
+        """By type and station, the planned end positions that no tail fills."""
+        problem = self._problem
+        planned = Counter((problem.type_id(unit), problem.judge.planned_ends[unit]) for unit in problem.parts)
+        return planned - Counter(
+            (problem.type_id(unit), parts.tail[-1].destination) for unit, parts in problem.parts.items() if parts.tail
+        )
+
+    def _add_stocks(self) -> dict[tuple[str, int], Stock]:
+        """The loose extras at each station, by type."""
+        problem, layout, rows = self._problem, self._layout, self.builder
+        deliveries, withdrawals = defaultdict(list), defaultdict(list)
+        for link, shunt in layout.shunts.items():
+            (deliveries if layout.skeleton.kind[link] is Kind.UNCOUPLE else withdrawals)[shunt.station].append(
+                shunt.time
+            )
+        for extra in problem.extras:
+            deliveries[problem.standing[extra].station].append(loose_from(problem, extra))
+        needs = list(self._tail_needs())
+        for _, station, time in needs:
+            withdrawals[station] += [time] if time < math.inf else []
+        stocks = {
+            (station, kind): rows.add_stock(deliveries[station], withdrawals[station], problem.hard_cost)
+            for station in sorted(problem.world.stations)
+            for kind in range(len(problem.extra_types))
+        }
+        for extra, station, time in needs:
+            rows.target[stocks[station, problem.extra_types.index(problem.type_id(extra))].row_at(time)] += 1
+        for extra in problem.extras:
+            standing = problem.standing[extra]
+            if standing.host is not None:
+                continue
+            stock = stocks[standing.station, problem.extra_types.index(problem.type_id(extra))]
+            row, fixed_cost = stock.row_at(loose_from(problem, extra)), problem.world.type_of(extra).fixed_cost
+            if fixed_cost and not standing.has_moved and row != stock.last_row:
+                rows.add_loose(fixed_cost, 1, {row: 1.0, stock.last_row: -1.0})
+                row = stock.last_row
+            rows.target[row] -= 1
+        return stocks
+
+    def _tail_needs(self) -> Iterable[tuple[str, str, float]]:
+        """Where and when each tail takes an extra from the stock, unless it leaves on the first movement of a base's."""
+        problem = self._problem
+        first_movements = {step.key for base in problem.bases if (step := first_movement(problem.parts[base].tail))}
+        for extra in problem.extras:
+            tail = problem.parts[extra].tail
+            movement = first_movement(tail)
+            if movement is not None and movement.key not in first_movements:
+                yield extra, movement.origin, movement.start - (problem.shunt_seconds(movement.origin) or 0)
+            elif tail and movement is None:
+                yield extra, tail[0].origin, math.inf
+
+    def _add_storage(self, station: str, vehicles: int) -> Stock:
+        """The stock of free room: departures deliver it and arrivals withdraw it."""
+        problem, changes = self._problem, []
+        for unit, parts in problem.parts.items():
+            size, standing = problem.world.type_of(unit).vehicles, problem.standing[unit]
+            if standing.station == station:
+                changes.append((max(standing.arrived, problem.span.start), -size))
+            for step in (step for step in parts.tail if step.moves):
+                changes += [(step.start, size)] * (step.origin == station)
+                changes += [(step.end, -size)] * (step.destination == station)
+        # What stands there already is nothing that a revision can undo.
+        standing_now = -sum(size for time, size in changes if time <= problem.span.start)
+        changes.append((-math.inf, max(vehicles, standing_now)))
+        movements = [done for done in self._layout.skeleton.candidate.values() if done.workshop is None]
+        stock = self.builder.add_stock(
+            [*(time for time, size in changes if size > 0), *(m.start for m in movements if m.origin == station)],
+            [*(time for time, size in changes if size < 0), *(m.end for m in movements if m.destination == station)],
+            problem.hard_cost,
+        )
+        for time, size in changes:
+            self.builder.target[stock.row_at(time)] -= size
+        return stock

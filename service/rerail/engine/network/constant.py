@@ -1,0 +1,62 @@
+"""The part of the objective that no route changes."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+
+from rerail.engine.network.base_rows import BaseRows
+from rerail.engine.network.candidates import Candidate
+from rerail.engine.network.tariff import Tariff
+from rerail.engine.problem import Problem, first_movement
+from rerail.rules.world import Step
+
+
+def constant_cost(problem: Problem, rows: BaseRows, tariff: Tariff) -> float:
+    """Heads, tails and deviations. The extras' own maintenance counts for the least that it can."""
+    policy, world = problem.policy, problem.world
+    heads = {unit: [step.activity for step in parts.head] for unit, parts in problem.parts.items()}
+    verdict = problem.judge.verdict(heads, problem.span)
+    cost = verdict.money.cost - verdict.money.revenue + policy.unseated_cost * verdict.money.unseated
+
+    consists: dict[Step, list[str]] = defaultdict(list)
+    for unit, parts in problem.parts.items():
+        for step in parts.tail:
+            consists[step].append(unit)
+    cost += _tails_cost(problem, consists, tariff)
+    provided = {trip.id for trip in problem.open_trips} | {step.id for step in consists if step.kind == "trip"}
+    for trip in verdict.uncovered:
+        if trip in provided:
+            cost -= policy.unseated_cost * sum(world.trips[trip].sold.values())
+        else:
+            cost += policy.uncovered_cost
+
+    cost += sum(problem.deviation_cost(kind) * count for kind, count in rows.unkept.items())
+    dropping = policy.deviation_cost.get("maintenance", 0)
+    return cost + sum(min(s.cost, dropping) for x in problem.extras for s in problem.parts[x].middle if not s.moves)
+
+
+def _tails_cost(problem: Problem, consists: dict[Step, list[str]], tariff: Tariff) -> float:
+    cost = sum(step.cost * (len(units) if not step.moves else not step.hauled) for step, units in consists.items())
+    alike: dict[tuple[tuple[str, ...], bool], list[Step]] = defaultdict(list)
+    for step, units in consists.items():
+        if step.moves:
+            alike[tuple(sorted(map(problem.type_id, units))), step.hauled].append(step)
+    for (types, hauled), steps in alike.items():
+        consist = tariff.consist(types)[np.newaxis]
+        cost += tariff.running([Candidate.of_movement(step) for step in steps], consist).sum()
+        if not hauled:
+            cost += tariff.service([step.id for step in steps if step.kind == "trip"], consist).sum()
+
+    # The network pays for the coupling before a tail's first movement; these are the shunts after it.
+    last_movement = {extra: first_movement(reversed(problem.parts[extra].tail)) for extra in problem.extras}
+    for base in problem.bases:
+        movements = [step for step in problem.parts[base].tail if step.moves]
+        if problem.couples_anyway(base):
+            cost += problem.world.stations[movements[0].origin].shunt_cost
+        aboard = [{unit for unit in consists[step] if unit in last_movement} for step in movements]
+        for step, (before, after) in zip(movements, pairwise(aboard), strict=False):
+            cost += problem.world.stations[step.destination].shunt_cost * (bool(before - after) + bool(after - before))
+        if movements and any(last_movement[extra] is not movements[-1] for extra in aboard[-1]):
+            cost += problem.world.stations[movements[-1].destination].shunt_cost
+    return float(cost)

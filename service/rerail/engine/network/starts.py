@@ -1,0 +1,70 @@
+"""The ways in which a base can enter the period: with all the extras that it has, or after leaving some."""
+
+from collections.abc import Iterator
+from itertools import islice, product
+from typing import NamedTuple
+
+from rerail.engine.network.compositions import MOST_COMPOSITIONS
+from rerail.engine.problem import Composition, Problem
+
+
+class Start(NamedTuple):
+    base: str
+    staying: Composition
+    free: float
+    ready: float
+    shunt_cost: float
+    released: list[tuple[str, float]]  # each extra that is uncoupled, and when it can be coupled again
+
+
+def starts_of(problem: Problem, base: str) -> Iterator[Start]:
+    standing, hosted = problem.standing[base], problem.hosted[base]
+    shunt, turn = problem.shunt_seconds(standing.station), problem.turn_seconds(standing.station)
+    whole = problem.composition(hosted)
+    available = {extra: problem.available_from(extra, problem.standing[extra].free) for extra in hosted}
+    for staying in islice(product(*(range(count, -1, -1) for count in whole)), MOST_COMPOSITIONS):
+        leaving = leaving_extras(problem, base, staying)
+        if leaving and (shunt is None or not all(_has_time_to_uncouple(problem, u, shunt) for u in (base, *leaving))):
+            continue
+        shunting = (shunt or 0) if leaving or standing.sunk_uncoupling else 0
+        ready = max(
+            standing.arrived + turn * standing.needs_turn + shunting,
+            standing.free,
+            problem.now + shunting if leaving and not standing.uncoupling_planned else standing.free,
+            *(available[extra] for extra in hosted if extra not in leaving),
+        )
+        free = max(standing.free, standing.arrived + shunting)
+        cost = problem.world.stations[standing.station].shunt_cost if leaving and not standing.sunk_uncoupling else 0
+        released = [(extra, loose_from(problem, extra)) for extra in leaving]
+        yield Start(base, staying, max(free, ready - turn), ready, cost, released)
+
+
+def leaving_extras(problem: Problem, base: str, staying: Composition) -> list[str]:
+    """Those go first that cannot leave soon, then those that were to be uncoupled anyway."""
+
+    def urge_to_stay(extra: str) -> tuple[float, bool]:
+        standing = problem.standing[extra]
+        return -problem.available_from(extra, max(standing.free, problem.span.start)), not standing.uncoupling_planned
+
+    leaving = []
+    for extra_type, count in zip(problem.extra_types, staying, strict=True):
+        aboard = sorted((x for x in problem.hosted[base] if problem.type_id(x) == extra_type), key=urge_to_stay)
+        leaving += aboard[: len(aboard) - count]
+    return leaving
+
+
+def loose_from(problem: Problem, extra: str) -> float:
+    """When coupling can begin for an extra that does not stay with a base."""
+    standing = problem.standing[extra]
+    shunt = problem.shunt_seconds(standing.station) or 0
+    time = standing.arrived
+    if standing.came_coupled:
+        time = (time if standing.uncoupling_planned else max(time, problem.now)) + shunt
+    time = max(time, standing.free)
+    # It may be coupled in the last minutes of a spell, as long as it does not leave before the end.
+    return max(time, problem.available_from(extra, time + shunt) - shunt)
+
+
+def _has_time_to_uncouple(problem: Problem, unit: str, shunt: float) -> bool:
+    standing = problem.standing[unit]
+    return standing.first_visit_start is None or standing.first_visit_start >= standing.arrived + shunt

@@ -1,0 +1,156 @@
+"""What is open to change in one period, and what is fixed around it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+from rerail.model.activities import TripActivity
+from rerail.model.base import Deviation
+from rerail.rules.judge import Judge
+from rerail.rules.period import Span, split
+from rerail.rules.standing import standings
+from rerail.rules.world import Step, intervals
+
+Composition = tuple[int, ...]  # how many extras of each type
+Steps = dict[str, list[Step]]
+
+# Among equally good revisions the one closest to the previous rosters wins by this much a deviation.
+TIE_COST = 0.002
+
+
+class Problem:
+    """Units and trips are kept in an order of their own, so that the order of the plan's rows does not matter.
+
+    A `grounded` extra is held where it stands until its last spell of unavailability is over.
+    """
+
+    def __init__(self, judge: Judge, span: Span, grounded: frozenset[str] = frozenset()) -> None:
+        self.judge, self.world, self.span, self.now, self.grounded = judge, judge.world, span, judge.now, grounded
+        self.policy = judge.situation.policy
+        self.released: set[str] = set()  # units whose pins no path keeps
+        world = self.world
+        self.parts = {unit: split(judge.previous[unit], span) for unit in sorted(world.units)}
+        self.standing = standings(judge, span)
+        self.bases = [unit for unit in self.parts if world.is_base(unit)]
+        self.extras = [unit for unit in self.parts if not world.is_base(unit)]
+        self.base_types = sorted({world.units[unit].type for unit in self.bases})
+        self.extra_types = sorted({world.units[unit].type for unit in self.extras})
+        # Past the period's end only the look-ahead is planned, and then dropped.
+        self.horizon = span.end + 3600 * self.policy.lookahead_hours
+
+    def type_id(self, unit: str) -> str:
+        return self.world.units[unit].type
+
+    def deviation_cost(self, kind: Deviation) -> float:
+        return self.policy.deviation_cost.get(kind, 0.0) + TIE_COST
+
+    def counts(self, kind: Deviation) -> bool:
+        return bool(self.policy.deviation_cost.get(kind)) or kind in self.policy.deviation_limit
+
+    def composition(self, units: Iterable[str]) -> Composition:
+        types = [self.type_id(unit) for unit in units]
+        return tuple(types.count(extra_type) for extra_type in self.extra_types)
+
+    def extras_of(self, base: str, movement: Step) -> Composition:
+        """Those that the period must supply: an extra that comes from an earlier part of its tail is no concern."""
+        return self.composition(x for x in self.extras_with(base, movement) if not self._comes_from_tail(x, movement))
+
+    def couples_anyway(self, base: str) -> bool:
+        """Whether an extra from elsewhere in the tails joins the first movement of this base's tail."""
+        movement = first_movement(self.parts[base].tail)
+        return movement is not None and any(
+            self._comes_from_tail(x, movement) for x in self.extras_with(base, movement)
+        )
+
+    def _comes_from_tail(self, extra: str, movement: Step) -> bool:
+        return movement in self.parts[extra].tail and first_movement(self.parts[extra].tail) is not movement
+
+    def extras_with(self, base: str, movement: Step) -> list[str]:
+        """The extras that a base pulls on one of its previous movements."""
+        riders = self.riders[movement.key]
+        bases = [unit for unit in riders if self.world.is_base(unit)]
+        if len(bases) > 1 and base != next((b for b in bases if self._serves(b, movement)), None):
+            return []
+        return [unit for unit in riders if unit not in bases]
+
+    def _serves(self, base: str, movement: Step) -> bool:
+        return any(step.key == movement.key and not step.hauled for step in self.judge.previous[base])
+
+    def shunt_seconds(self, station: str) -> float | None:
+        minutes = self.world.stations[station].shunt_minutes
+        return None if minutes is None else 60 * minutes
+
+    def turn_seconds(self, station: str) -> float:
+        return 60 * self.world.stations[station].turn_minutes
+
+    def spells(self, unit: str) -> list[Span]:
+        """The spells of unavailability that still matter."""
+        spells = [Span(*spell) for spell in intervals(self.world.units[unit].unavailable)]
+        return sorted((s for s in spells if s.end > self.span.start), key=lambda spell: spell.start)
+
+    def pins(self, unit: str) -> list[Step]:
+        pinned = (self.world.step(activity) for activity in self.world.units[unit].pins)
+        return [pin for pin in pinned if pin.start >= self.span.start and unit not in self.released]
+
+    @staticmethod
+    def clashes(steps: Iterable[Step], spell: Span) -> bool:
+        return any(step.start < spell.end and spell.start < step.end for step in steps)
+
+    def available_from(self, extra: str, time: float) -> float:
+        """When an extra that is otherwise free at `time` can first leave."""
+        for spell in self.spells(extra):
+            if extra in self.grounded or spell.start <= max(time, self.span.start):
+                time = max(time, spell.end)
+        return time
+
+    def fixed_steps(self, units: Iterable[str]) -> Iterator[Step]:
+        for unit in units:
+            yield from self.parts[unit].head
+            yield from self.parts[unit].tail
+
+    @cached_property
+    def riders(self) -> dict[object, list[str]]:
+        """The units on each movement of the previous rosters, by its key."""
+        riders = defaultdict(list)
+        for unit in self.parts:
+            for step in self.judge.previous[unit]:
+                if step.moves:
+                    riders[step.key].append(unit)
+        return dict(riders)
+
+    @cached_property
+    def hosted(self) -> dict[str, list[str]]:
+        """The extras that each base still has with it after its head."""
+        hosted: dict[str, list[str]] = {base: [] for base in self.bases}
+        for extra in self.extras:
+            if (host := self.standing[extra].host) is not None:
+                hosted[host].append(extra)
+        return hosted
+
+    @cached_property
+    def open_trips(self) -> list[Step]:
+        trips = [
+            self.world.step(TripActivity(trip=trip.id))
+            for trip in self.world.trips.values()
+            if self.span.start <= trip.departure.timestamp() < self.horizon
+        ]
+        open_ = [trip for trip in trips if trip.start < self.span.end or trip.key not in self.riders]
+        return sorted(open_, key=lambda trip: (trip.start, trip.id))
+
+    @cached_property
+    def hard_cost(self) -> float:
+        """The price of breaking a rule that only a wider period can mend: above all that one unit could earn."""
+        trips = (self.world.trips[trip.id] for trip in self.open_trips)
+        dearest = max(
+            (
+                sum(trip.fare.get(name, 0) * demand for name, demand in trip.demand.items())
+                + self.policy.unseated_cost * sum(trip.sold.values())
+                for trip in trips
+            ),
+            default=0.0,
+        )
+        return 20 * (self.policy.uncovered_cost + self.policy.excess_cost + dearest + 1000)
+
+
+def first_movement(steps: Iterable[Step]) -> Step | None:
+    return next((step for step in steps if step.moves), None)

@@ -1,0 +1,39 @@
+"""Compiles the kernels, or loads them from the cache, so that no solve has to wait for that."""
+
+import threading
+
+import numpy as np
+
+from rerail.engine.deadline import Deadline
+from rerail.engine.flow.arrays import floats, ints
+from rerail.engine.flow.builder import NetworkBuilder
+from rerail.engine.flow.dive import Dive, Pace
+from rerail.engine.flow.fixing import overdraws
+from rerail.engine.flow.network import ANYONE, EFFECT_COLUMNS, Fleet
+from rerail.engine.flow.pricer import Pricer
+from rerail.engine.flow.relaxation import Relaxation
+from rerail.engine.flow.rows import RowsBuilder
+from rerail.engine.flow.task import Task
+
+__all__ = ["warm_up"]
+
+_warm = threading.Event()
+
+
+def warm_up() -> None:
+    """Routes one unit over one job, which calls every kernel. It starts no thread, so a process may fork after it."""
+    if _warm.is_set():
+        return
+    rows, builder = RowsBuilder(), NetworkBuilder()
+    job = rows.add(1, under_cost=10)
+    builder.add(0, 1, 0, cost=1, entries=[(job, 1)])
+    builder.add(1, 2, 1)
+    fleet = Fleet(ints([0]), np.zeros((1, 1)), ints([ANYONE]), np.zeros((0, 2), np.int8), 0.0, job)
+    network = builder.pack([0, 3], fleet, np.zeros((0, 1, EFFECT_COLUMNS)), np.full((1, 1), np.inf)).network
+    task = Task(network, rows.build(), floats([0]), network.arcs.cost, floats([0, np.inf]), 0.0)
+    pricer = Pricer(network, None)
+    root = Relaxation(task, pricer, pricer.cheapest(task.habit, 0.0, pricer.units), task.neutral_prices)
+    root.explore(Deadline(0))
+    Dive(root.mixture, pricer, Pace()).run(0, Deadline(0))
+    overdraws(network.arcs, task.rows, task.rows.target, 0)
+    _warm.set()
