@@ -70,8 +70,8 @@ class Dive:
     def run(self, jobs_left: int, deadline: Deadline) -> None:
         pace, careful_until, second_thoughts = self._pace, -np.inf, self._pace.second_thoughts
         cost, steps = self._settle(np.inf), 0
-        allowed = deadline.remaining
-        while self._state.now < np.inf and self.jobs_left >= jobs_left:
+        allowed = deadline.elapsed + deadline.remaining
+        while self._state.now < np.inf and self.jobs_left >= jobs_left and deadline.elapsed < 1.15 * allowed + 0.3:
             steps += 1
             # Behind time, it takes ever larger steps and no second thoughts: a dive that does not end is worth nothing.
             late = (

@@ -154,6 +154,8 @@ class Solver:
     def _dive(self, root: Relaxation, pricer: Pricer, pace: Pace, deadline: Deadline) -> _Found:
         dive = Dive(root.mixture, pricer, pace)
         dive.run(min(30, self._task.jobs // 3), deadline.share(0.85))
+        if dive.jobs_left > 200:
+            return _Found(None)
         core, left = dive.rest(LEAST_PROGRAM_ARCS)
         rows = self._task.rows._replace(target=left)
         rest = solve_program(core, rows, [], deadline.at_least(0.5), self._task.tolerance / 4, self._seed).solution
