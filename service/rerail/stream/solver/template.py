@@ -25,6 +25,7 @@ ORPHAN_SECONDS = 30
 
 def main(control: socket.socket) -> None:
     warm_up()
+    work.prepare()
     gc.collect()
     gc.freeze()  # keeps the collector off the pages that all solvers share
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)

@@ -2,12 +2,14 @@
 
 import time
 from collections import OrderedDict
+from contextlib import suppress
 from dataclasses import replace
 
 import cramjam
 
 from rerail.engine.options import Options
 from rerail.model.errors import InputError
+from rerail.model.messages import MetricsMessage, Proposal, RosterMessage, SeatsMessage
 from rerail.model.parsing import dump, parse_document, parse_event, parse_events, parse_plan
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision
@@ -22,6 +24,15 @@ from rerail.stream.topics import Outgoing, Topic
 CACHED_PLANS = 4
 
 _plans: OrderedDict[bytes, Plan] = OrderedDict()  # by their stored form, so that an entry cannot be stale
+
+
+def prepare() -> None:
+    """Build the validators, which are otherwise built on first use by every new solver."""
+    for parse in (parse_event, parse_plan):
+        with suppress(InputError):
+            parse(b"{}")
+    for record in (Plan, Revision, Proposal, MetricsMessage, RosterMessage, SeatsMessage):
+        record.model_rebuild()
 
 
 def do(job: Job) -> object:
