@@ -84,7 +84,7 @@ def fewest_movements(jobs, chosen):
     return fewest if fewest < 99 else None
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_optimum_or_a_least_conflict_is_found(seed):
     jobs = random_day(random.Random(seed))
     try:

@@ -13,7 +13,7 @@ from rerail.planning.workshop.search import FIRST_EFFORT, Search
 
 def why_impossible_alone(problem: Problem, visit: Visit) -> str | None:
     """Why a job could not be done even in an empty workshop, if that is so."""
-    if build_networks(visit, problem.yard):
+    if build_networks(visit, problem.yard, stops=False) or build_networks(visit, problem.yard):
         return None
     if networks := build_networks(visit, problem.yard, any_time=True):
         minutes = problem.tick_seconds / 60

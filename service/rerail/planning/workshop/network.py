@@ -52,17 +52,14 @@ class Network:
         arcs = [arc for arc in self.arcs if keep(arc.tail) and keep(arc.head)]
         return _prune(self.route, self.slots, arcs, math.inf)
 
-    def without_stops(self) -> "Network":
-        return self.through(lambda node: node.place == GATE or self.slots[node.slot].step is not None)
-
 
 Choices = dict[Visit, list[Network]]
 
 
-def build_networks(visit: Visit, yard: Yard, *, any_time: bool = False) -> list[Network]:
+def build_networks(visit: Visit, yard: Yard, *, stops: bool = True, any_time: bool = False) -> list[Network]:
     """A network for each route that the unit could follow within its window, if it were alone."""
     window = math.inf if any_time else visit.closes - visit.opens
-    routes = (_slots(steps, yard) for steps in visit.routes)
+    routes = (_slots(steps, yard, stops) for steps in visit.routes)
     networks = (_prune(route, slots, _arcs(slots, yard), window) for route, slots in enumerate(routes))
     return [network for network in networks if network.arcs]
 
@@ -86,9 +83,10 @@ def _prune(route: int, slots: list[Slot], arcs: list[Arc], window: float) -> Net
     return Network(route, slots, arcs, {n: int(before[n]) for n in nodes}, {n: int(after[n]) for n in nodes})
 
 
-def _slots(route: tuple[Step, ...], yard: Yard) -> list[Slot]:
+def _slots(route: tuple[Step, ...], yard: Yard, with_stops: bool) -> list[Slot]:
+    """Stops that are barred keep their slots, so that a node is the same in both networks of a route."""
     gate = Slot(None, 0, (GATE,))
-    stops = [Slot(None, 0, yard.stop_places)] * yard.max_stops
+    stops = [Slot(None, 0, yard.stop_places if with_stops else ())] * yard.max_stops
     slots = [gate, *stops]
     for index, step in enumerate(route):
         able = tuple(name for name, place in yard.places.items() if step.tasks <= place.tasks)

@@ -22,6 +22,7 @@ QUICK_ROUNDS = 100
 ROUNDS_PER_EFFORT_AND_JOB = 2000
 TOLL_STEPS = 150
 MANY_JOBS = 25
+MOST_CHOICES = 150_000
 MARGIN_SECONDS = 3600
 
 
@@ -50,23 +51,38 @@ class Search:
         return count_movements(self.best) if self.best else math.inf
 
     @cached_property
-    def _full(self) -> Choices:
-        return {visit: build_networks(visit, self.problem.yard) for visit in self.problem.visits}
+    def _is_large(self) -> bool:
+        """Then stops are left out wherever a job can do without, and only the pooled yard gives proofs."""
+        transfers = sum(len(route) + 1 for visit in self.problem.visits for route in visit.routes)
+        return transfers * len(self.problem.yard.places) ** 2 > MOST_CHOICES
 
     @cached_property
     def _direct(self) -> Choices:
-        """Without stops the model is far smaller, and few good schedules have any."""
-        direct = {visit: [network.without_stops() for network in networks] for visit, networks in self._full.items()}
-        return {visit: [each for each in direct[visit] if each.arcs] or self._full[visit] for visit in direct}
+        """Without stops the networks are far smaller, and few good schedules have any."""
+        yard = self.problem.yard
+        return {
+            visit: build_networks(visit, yard, stops=False) or build_networks(visit, yard)
+            for visit in self.problem.visits
+        }
+
+    @cached_property
+    def _full(self) -> Choices:
+        if self._is_large:
+            return self._direct
+        return {visit: build_networks(visit, self.problem.yard) for visit in self.problem.visits}
+
+    @cached_property
+    def _market(self) -> Market:
+        return Market(self.problem, self._direct, self._full, least_stay=0)
 
     @cached_property
     def _negotiation(self) -> Negotiation:
-        market = Market(self.problem, self._direct, self._full, least_stay=0 if self.problem.setup else 1)
+        market = self._market if self.problem.setup else Market(self.problem, self._direct, self._full, least_stay=1)
         return Negotiation(market, self.problem.tick_seconds, self._seed)
 
     @cached_property
     def _tolls(self) -> Tolls:
-        return Tolls(Market(self.problem, self._direct, self._full, least_stay=0), self._pools.places.values())
+        return Tolls(self._market, self._pools.places.values())
 
     def load_kernels(self) -> None:
         self._negotiation.bargain(HASTY, 0)
@@ -132,7 +148,7 @@ class Search:
 
     def _settle(self, budget: Budget, effort: float) -> None:
         """Asks for a better schedule, of the pooled yard and then of the true one. A no from either is proof."""
-        for yard in (self._pools, self.problem.yard):
+        for yard in [self._pools] if self._is_large else [self._pools, self.problem.yard]:
             if self.finished or not budget.seconds_left:
                 return
             pooled = yard is self._pools
@@ -153,7 +169,8 @@ class Search:
         movements = count_movements(self.best) if self.best else None
         self._tolls.climb(TOLL_STEPS, movements, budget)
         most = sum(max(len(network.slots) for network in networks) for networks in self._full.values())
-        self.bound = max(self.bound, self._tolls.bound(most))
+        if not self._is_large:
+            self.bound = max(self.bound, self._tolls.bound(most))
         self._negotiation.tolls = self._tolls.prices
 
     def _goes_on(self, budget: Budget) -> bool:
