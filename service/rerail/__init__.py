@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rerail.model.plan import Plan
     from rerail.model.revision import Revision
     from rerail.model.situation import apply_revision
+    from rerail.planning.rostering.planner import Planned, plan_rosters
     from rerail.rules.judge import Violation, check
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "NoSolution",
     "Options",
     "Plan",
+    "Planned",
     "Progress",
     "Revision",
     "Violation",
@@ -30,6 +32,7 @@ __all__ = [
     "dump",
     "parse_event",
     "parse_plan",
+    "plan_rosters",
     "read_events",
     "read_plan",
     "read_revision",
@@ -51,6 +54,7 @@ _NAMES_BY_MODULE = {
     "model.plan": ("Plan",),
     "model.revision": ("Revision",),
     "model.situation": ("apply_revision",),
+    "planning.rostering.planner": ("Planned", "plan_rosters"),
     "rules.judge": ("Violation", "check"),
 }
 

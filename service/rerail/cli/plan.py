@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_plan(parser)
-    arguments.add_out(parser, "PLAN2.json", "the plan with its rosters")
+    arguments.add_out(parser, "PLAN2.json", "the plan with its rosters", may_replace="plan")
     arguments.add_time_limit(parser, 30)
     arguments.add_seed(parser)
     existing = parser.add_argument_group("rosters that the plan has", "They stay, unless one of these is given.")
@@ -38,6 +38,8 @@ def run(args: argparse.Namespace) -> int:
     if cyclic.is_asked(args):
         if args.keep:
             raise InputError("--keep does not go with --cyclic")
+        if args.out.resolve() == args.plan.resolve():
+            raise InputError(f"--out: {args.out} is the plan, which rotations cannot replace")
         return cyclic.run(args)
     plan = read_plan(args.plan)
 

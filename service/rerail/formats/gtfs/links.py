@@ -7,6 +7,9 @@ from collections.abc import Collection, Iterator, Set
 from rerail.model.plan import EmptyLink
 from rerail.model.schedule import StopPattern
 
+# Without it, two runs in a row would be as good as one over the same track.
+RUN_COST = 50
+
 
 def empty_links(patterns: Collection[StopPattern]) -> list[EmptyLink]:
     """Each link takes as long as the quickest train between its two stations."""
@@ -20,7 +23,7 @@ def empty_links(patterns: Collection[StopPattern]) -> list[EmptyLink]:
             if one != other:
                 quickest[one, other] = min(terms, quickest.get((one, other), terms))
     return [
-        EmptyLink(origin=origin, destination=destination, minutes=minutes, km=km)
+        EmptyLink(origin=origin, destination=destination, minutes=minutes, km=km, cost=RUN_COST)
         for pair, (minutes, km) in sorted(quickest.items())
         for origin, destination in (pair, pair[::-1])
     ]

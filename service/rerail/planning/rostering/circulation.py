@@ -96,7 +96,7 @@ def _circulate_family(task: Task, family: list[int], run_price: float) -> Iterat
     way += (TIE_COST + run_price) * ways["runs"]
     prize, new_unit = timetable.trips["drop_cost"][trips], kinds["fixed_cost"].min()
     if task.wants_fewest_units and not run_price:
-        new_unit = len(trips) * way.max() + 1  # more than all the empty runs that a unit could save
+        new_unit = len(trips) * way.max() - prize[prize < 0].sum() + 1  # more than all the repositioning there is
         prize = np.where(task.is_required[trips], 3 * new_unit, prize)
     prices = Prices(
         prize=prize,

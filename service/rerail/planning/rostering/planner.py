@@ -11,10 +11,10 @@ from rerail.engine.options import Options, Progress
 from rerail.model.plan import Plan
 from rerail.model.revision import Money
 from rerail.model.situation import unchanged
-from rerail.planning.rostering.candidates import with_candidates, without_idle
+from rerail.planning.rostering.candidates import with_second_bases, without_idle
 from rerail.planning.rostering.circulation import Duty, circulate, families, fewest_units
-from rerail.planning.rostering.extras import ride_along
-from rerail.planning.rostering.keeping import keep_only, no_solution
+from rerail.planning.rostering.extras import place_extras
+from rerail.planning.rostering.keeping import keep_only, no_solution, with_pins
 from rerail.planning.rostering.tables import NONE
 from rerail.planning.rostering.task import Task
 from rerail.planning.rostering.upkeep import Workshops
@@ -54,9 +54,10 @@ def plan_rosters(plan: Plan, options: Options | None = None, *, keep: Collection
     bound = fewest_units(Task(plan.model_copy(update={"rosters": {}})) if any(plan.rosters.values()) else task)
 
     workshops = Workshops(task)
-    draft = ride_along(write_plan(task, workshops, _duties(task, workshops, clock, options)), keep or ())
+    draft = write_plan(task, workshops, _duties(task, workshops, clock, options))
+    draft = place_extras(with_pins(draft), clock.deadline.share(0.6), frozen=keep or (), may_add=not plan.units)
     if not plan.units:
-        draft = with_candidates(draft)
+        draft = with_second_bases(draft)
     draft, verdict = _finish(plan, draft, clock, options)
     if faults := _faults(plan, verdict):
         raise no_solution("found no rosters that keep every rule:", faults)
@@ -102,7 +103,7 @@ def _duties(task: Task, workshops: Workshops, clock: _Clock, options: Options) -
 
     clock.report("maintenance and types")
     clock.load(warm_up)
-    share = 0.4 if _couples_or_stores(task.plan) else 1.0
+    share = 0.3 if _couples_or_stores(task.plan) else 1.0
     return improve(task, workshops, duties, clock.deadline.share(share), options.seed)
 
 
@@ -158,7 +159,7 @@ def _faults(plan: Plan, verdict: Verdict) -> list[Violation]:
 def _require_sound_rosters(plan: Plan) -> None:
     """Storage and pins aside, which the rest of the plan may yet put right."""
     if any(plan.rosters.values()):
-        _, verdict = _judged(plan, ride_along(plan))
+        _, verdict = _judged(plan, place_extras(plan, Deadline(0)))
         if faults := [
             f for f in _faults(plan, verdict) if plan.rosters.get(f.unit) and f.rule not in ("storage", "pin")
         ]:

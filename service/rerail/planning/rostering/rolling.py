@@ -29,14 +29,16 @@ def roll(
     world = World(plan)
     spans = _spans(world)
     units = [_pinned(world, unit, kept.get(unit.id, [])) for unit in plan.units]
-    rosters = plan.rosters
+    rosters, overrun = plan.rosters, 0.0
     for number, span in enumerate(spans):
-        if deadline.passed and not must_mend:
+        if deadline.remaining < LEAST_SECONDS + overrun and not must_mend:
             break
         report(f"period {number + 1} of {len(spans)}")
         situation = _situation(world, plan.model_copy(update={"units": units, "rosters": rosters}), span)
-        seconds = max(LEAST_SECONDS, deadline.remaining / (len(spans) - number))
+        seconds = max(LEAST_SECONDS, deadline.remaining / (len(spans) - number) - overrun)
+        watch = Deadline(seconds)
         revised = rosters | revise(situation, replace(options, time_limit=seconds, on_progress=None)).rosters
+        overrun = max(0.0, watch.elapsed - seconds)
         if _begin_with(revised, kept):
             rosters = revised
     return rosters
