@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+pytest.register_assert_rewrite("tests.engine.answers")
 pytest_plugins = ["tests.support.kafka_fixtures"]
 
 

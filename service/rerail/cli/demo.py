@@ -18,12 +18,22 @@ from rerail.engine.options import Options
 from rerail.formats.files import write_document, write_events, write_text
 from rerail.model.errors import InputError
 from rerail.model.events import DemandUpdate, Event, PlanEvent, TripCancelled, UnitUnavailable
-from rerail.model.plan import Plan
+from rerail.model.plan import Plan, Policy
 from rerail.model.revision import Revision
 from rerail.report.page import render_page
 from rerail.stream.memory import MemoryLog
 
 _PAGE = "rerail-demo.html"
+# Dear enough that the changes answer the events, rather than polish the generated rosters.
+_POLICY = Policy(
+    deviation_cost={
+        "compositions": 700,
+        "connections": 700,
+        "assignments": 150,
+        "maintenance": 1500,
+        "end_positions": 4000,
+    }
+)
 _STORY: tuple[tuple[float, Callable[[Scene], Event]], ...] = (
     (3, Scene.surge),
     (8, Scene.blockage),
@@ -39,13 +49,13 @@ class _Chapter(NamedTuple):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--write", type=Path, metavar="DIR", help="also save the plan and the events in this folder")
-    arguments.add_time_limit(parser, default=5)
+    arguments.add_time_limit(parser)
     arguments.add_seed(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     folder = _output_folder(args.write)
-    plan = generate_plan(Shape(seed=args.seed))
+    plan = generate_plan(Shape(seed=args.seed)).model_copy(update={"policy": _POLICY})
     say(f"An invented railway: {len(plan.stations)} stations, {len(plan.units)} units, {len(plan.trips)} trips.")
     compile_kernels()
     chapters = _play(plan, args.time_limit, args.seed)
