@@ -10,8 +10,8 @@ COPY service service
 RUN /opt/rerail/bin/pip install --no-deps .
 # Compiled for a generic processor, the kernels load on any machine of this architecture.
 RUN NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/rerail/kernels /opt/rerail/bin/python -c \
-    "import rerail, rerail.planning.cyclic.solve as cyclic, rerail.planning.workshop.schedule as workshop; \
-    rerail.warm_up(); cyclic.warm_up(); workshop.warm_up()" \
+    "import rerail; from rerail.planning.cyclic import solve; from rerail.planning.rostering import planner; \
+    from rerail.planning.workshop import schedule; [part.warm_up() for part in (rerail, solve, planner, schedule)]" \
     && chmod -R a+rX /opt/rerail/kernels
 
 FROM ${BASE}
