@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 
+from rerail.engine.options import Options
 from tests.support.planning import planned
 from tests.support.plans import at, base_type, plan, spell, station, trip, unit
 from tests.support.shared import as_json, referee
@@ -61,7 +62,7 @@ def random_plan(rng):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_rosters_keep_every_rule(seed):
     given = random_plan(Random(seed))
-    result = planned(given)
+    result = planned(given, Options(time_limit=1.5))
     document = as_json(result.plan)
     verdict = referee().judge(document, document["rosters"], (-math.inf, math.inf))
     assert verdict["violations"] == []

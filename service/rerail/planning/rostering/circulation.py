@@ -56,17 +56,16 @@ def fewest_units(task: Task) -> int:
     """No fewer bases can run the open trips, wherever they start. Exact for one type without maintenance or limits."""
     timetable = task.timetable
     allowed = np.isfinite(timetable.trip_cost)
+    couples = any(kind.couples_with for kind in task.kinds)
+    places = np.array([task.world.trips[step.id].max_bases if couples else 1 for step in task.steps])
     closes = any(link.closed for link in task.links)
     ways = Ways(task.world, task.stations, task.links).table if closes else timetable.ways
 
     def least(kinds: Sequence[int], only_theirs: bool) -> int:
-        trips = np.flatnonzero(allowed[kinds].any(axis=0))
-        needed = task.is_required[trips]
-        if only_theirs:
-            needed = needed & (allowed[:, trips].sum(axis=0) == 1)
-        if not needed.any():
-            return 0
-        return Network(timetable.trips[trips], timetable.units[:0], ways, timetable.turn).fewest_units(needed)
+        trips = np.flatnonzero(allowed[kinds].any(axis=0) & task.is_required)
+        needed = allowed[:, trips].sum(axis=0) <= (1 if only_theirs else len(kinds))
+        network = Network(timetable.trips[trips], timetable.units[:0], ways, timetable.turn)
+        return network.fewest_units(needed, places[trips])
 
     return sum(
         max(least(family, False), sum(least([kind], True) for kind in family) if len(family) > 1 else 0)

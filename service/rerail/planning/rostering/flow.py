@@ -87,14 +87,17 @@ class Network:
         flows = dict(zip(groups, _min_cost_flow(list(groups.values()), source, sink, supply), strict=True))
         return self._chains(flows)
 
-    def fewest_units(self, needed: Flags) -> int:
-        """The fewest that run the needed trips: one for each, less the most that can follow on from another."""
+    def fewest_units(self, needed: Flags, places: Indices) -> int:
+        """The fewest that run the needed trips: one for each, less the most that can follow on from another.
+
+        A trip has `places` for bases. Those that it does not need are a way to get elsewhere.
+        """
         source, sink, many = len(self._time), len(self._time) + 1, self._trip_count
         leaves, arrives = self._departures.node_of_event, self._readies.node_of_event[: self._trip_count]
         groups: list[Arcs] = [
             (source, arrives[needed], 1),
             (leaves[needed], sink, 1),
-            (leaves[~needed], arrives[~needed], 1),
+            (leaves, arrives, places - needed),
             (self._tails, self._heads, many),
             (self._waits, self._waits + 1, many),
         ]

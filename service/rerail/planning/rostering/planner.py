@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,15 +50,16 @@ def plan_rosters(plan: Plan, options: Options | None = None, *, keep: Collection
     clock = _Clock(options, closing_seconds=CLOSING_SECONDS_PER_TRIP * len(plan.trips))
     plan = plan if keep is None else keep_only(plan, keep)
     _require_sound_rosters(plan)
-    task = Task(plan, keep or ())
+    frozen = keep or ()
+    task = Task(plan, frozen)
     bound = fewest_units(Task(plan.model_copy(update={"rosters": {}})) if any(plan.rosters.values()) else task)
 
     workshops = Workshops(task)
     draft = write_plan(task, workshops, _duties(task, workshops, clock, options))
-    draft = place_extras(with_pins(draft), clock.deadline.share(0.6), frozen=keep or (), may_add=not plan.units)
+    draft = place_extras(with_pins(draft), clock.deadline.share(0.6), frozen=frozen, may_add=not plan.units)
     if not plan.units:
         draft = with_second_bases(draft)
-    draft, verdict = _finish(plan, draft, clock, options)
+    draft, verdict = _finish(task, draft, frozen, clock, options)
     if faults := _faults(plan, verdict):
         raise no_solution("found no rosters that keep every rule:", faults)
     moving = Counter(task.world.unit_types[u.type].role for u in draft.units if verdict.layout.tracks[u.id].rides)
@@ -130,20 +131,28 @@ def _couples_or_stores(plan: Plan) -> bool:
     )
 
 
-def _finish(given: Plan, draft: Plan, clock: _Clock, options: Options) -> tuple[Plan, Verdict]:
+def _finish(task: Task, draft: Plan, frozen: Collection[str], clock: _Clock, options: Options) -> tuple[Plan, Verdict]:
     """The better of the draft and what the engine makes of it."""
-    best = _judged(given, draft)
-    if draft.units and (_couples_or_stores(draft) or _faults(given, best[1])):
-        from rerail.engine.warm_up import warm_up as engine_kernels
-        from rerail.planning.rostering.rolling import roll
+    given = task.plan
+    _, verdict = best = _judged(given, draft)
+    is_broken, uncovered = bool(_faults(given, verdict)), set(verdict.uncovered)
+    missed = [step.start for step in task.steps if step.id in uncovered]
+    everywhere = is_broken or _couples_or_stores(draft)
+    if not draft.units or not (everywhere or (missed and not _flow_is_exact(task))):
+        return best
+    from rerail.engine.warm_up import warm_up as engine_kernels
+    from rerail.planning.rostering.rolling import periods, pinned, roll
 
-        clock.load(engine_kernels)
-        rosters = roll(
-            draft, given.rosters, clock.deadline, options, clock.report, must_mend=bool(_faults(given, best[1]))
-        )
-        revised = _judged(given, draft.model_copy(update={"rosters": rosters}))
-        best = min(best, revised, key=lambda pair: (len(_faults(given, pair[1])), pair[1].money.objective))
-    return best
+    clock.load(engine_kernels)
+    spans = [span for span in periods(draft) if everywhere or any(map(span.holds, missed))]
+    kept = {unit.id: given.rosters.get(unit.id, []) for unit in given.units}
+    kept = {unit: roster for unit, roster in kept.items() if roster or unit in frozen}
+    options = replace(options, time_limit=clock.deadline.remaining, on_progress=None)
+    rosters = roll(pinned(draft, kept), spans, options, clock.report, must_mend=is_broken)
+    if any(rosters.get(unit, [])[: len(roster)] != roster for unit, roster in kept.items()):
+        return best
+    revised = _judged(given, draft.model_copy(update={"rosters": rosters}))
+    return min(best, revised, key=lambda pair: (len(_faults(given, pair[1])), pair[1].money.objective))
 
 
 def _judged(given: Plan, draft: Plan) -> tuple[Plan, Verdict]:
@@ -160,7 +169,6 @@ def _require_sound_rosters(plan: Plan) -> None:
     """Storage and pins aside, which the rest of the plan may yet put right."""
     if any(plan.rosters.values()):
         _, verdict = _judged(plan, place_extras(plan, Deadline(0)))
-        if faults := [
-            f for f in _faults(plan, verdict) if plan.rosters.get(f.unit) and f.rule not in ("storage", "pin")
-        ]:
+        lasting = (fault for fault in _faults(plan, verdict) if fault.rule not in ("storage", "pin"))
+        if faults := [fault for fault in lasting if plan.rosters.get(fault.unit)]:
             raise no_solution("the rosters that are to stay break rules; mend them, or plan anew with --fresh:", faults)

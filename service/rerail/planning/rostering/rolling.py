@@ -1,7 +1,6 @@
 """Takes the engine through the plan, one period after another, for what concerns several units at once."""
 
-import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from rerail.engine.deadline import Deadline
@@ -23,29 +22,33 @@ LEAST_SECONDS = 0.2
 
 
 def roll(
-    plan: Plan, kept: Rosters, deadline: Deadline, options: Options, report: Callable[[str], None], *, must_mend: bool
+    plan: Plan, spans: Sequence[Span], options: Options, report: Callable[[str], None], *, must_mend: bool
 ) -> Rosters:
-    """Better rosters that still begin with those that are `kept`. Only broken ones are worth passing the deadline."""
-    world = World(plan)
-    spans = _spans(world)
-    units = [_pinned(world, unit, kept.get(unit.id, [])) for unit in plan.units]
+    """The periods share the time. Only rosters that the engine `must_mend` are worth passing the limit for."""
+    world, deadline = World(plan), Deadline(options.time_limit)
     rosters, overrun = plan.rosters, 0.0
     for number, span in enumerate(spans):
         if deadline.remaining < LEAST_SECONDS + overrun and not must_mend:
             break
         report(f"period {number + 1} of {len(spans)}")
-        situation = _situation(world, plan.model_copy(update={"units": units, "rosters": rosters}), span)
         seconds = max(LEAST_SECONDS, deadline.remaining / (len(spans) - number) - overrun)
         watch = Deadline(seconds)
-        revised = rosters | revise(situation, replace(options, time_limit=seconds, on_progress=None)).rosters
+        situation = _situation(world, plan.model_copy(update={"rosters": rosters}), span)
+        rosters = rosters | revise(situation, replace(options, time_limit=seconds)).rosters
         overrun = max(0.0, watch.elapsed - seconds)
-        if _begin_with(revised, kept):
-            rosters = revised
     return rosters
 
 
-def _spans(world: World) -> list[Span]:
-    plan, policy = world.plan, world.plan.policy
+def pinned(plan: Plan, kept: Rosters) -> Plan:
+    """The plan as the engine must see it to leave these rosters, or beginnings of rosters, alone."""
+    world = World(plan)
+    units = [_pinned(world, unit, kept[unit.id]) if unit.id in kept else unit for unit in plan.units]
+    return plan.model_copy(update={"units": units})
+
+
+def periods(plan: Plan) -> list[Span]:
+    """Each with its look-ahead, so that they overlap."""
+    world, policy = World(plan), plan.policy
     begins, ends = unchanged(plan).now.timestamp(), world.plan_end + 1
     length = 3600 * max(SHORTEST_PERIOD_HOURS, policy.horizon_hours)
     ahead = 3600 * (policy.lookahead_hours or LOOKAHEAD_HOURS)
@@ -77,16 +80,11 @@ def _situation(world: World, plan: Plan, span: Span) -> Situation:
 
 def _pinned(world: World, unit: Unit, kept: list[Activity]) -> Unit:
     """Pins hold the activities, and spells of unavailability keep others from coming between them."""
-    if not kept:
-        return unit
     steps = [world.step(activity) for activity in kept]
-    idle = [(unit.start.time.timestamp(), steps[0].start), *((a.end, b.start) for a, b in itertools.pairwise(steps))]
+    frees, starts = [unit.start.time.timestamp(), *(step.end for step in steps)], [step.start for step in steps]
     if len(world.plan.rosters[unit.id]) == len(kept):
-        idle.append((steps[-1].end, max(steps[-1].end, world.plan_end) + 86_400))
-    spells = [Spell(start=world.time(start), until=world.time(until)) for start, until in idle if start < until]
+        starts.append(world.plan_end + 86_400)
+    idle = ((start, until) for start, until in zip(frees, starts, strict=False) if start < until)
+    spells = [Spell(start=world.time(start), until=world.time(until)) for start, until in idle]
     pins = kept + [pin for pin in unit.pins if pin not in kept]
     return unit.model_copy(update={"pins": pins, "unavailable": unit.unavailable + spells})
-
-
-def _begin_with(rosters: Rosters, kept: Mapping[str, list[Activity]]) -> bool:
-    return all(rosters.get(unit, [])[: len(roster)] == roster for unit, roster in kept.items())

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import deepcopy
 
 import numpy as np
 
@@ -25,12 +26,13 @@ class Search:
         trips = self.timetable.trips
         if task.sizing:
             slots = np.zeros(len(trips), UNIT)
-            slots["station"], slots["free"], slots["ready"] = NONE, *[task.begins - task.midnight] * 2
+            slots["station"] = NONE
+            slots["free"] = slots["ready"] = task.begins - task.midnight
             self.timetable = self.timetable._replace(units=slots)
+            wear = workshops.staggered_wear(len(duties), len(slots) - len(duties))
+        else:
+            wear = workshops.given_wear()
         self.units = len(self.timetable.units)
-        wear = (
-            workshops.staggered_wear(len(duties), self.units - len(duties)) if task.sizing else workshops.given_wear()
-        )
         self._upkeep = workshops.upkeep(wear)
         width = STARTS + len(workshops.levels)
         self._work = Workspace(
@@ -41,9 +43,8 @@ class Search:
         )
         self._neighbours = Neighbours(order, np.argsort(order, axis=1))
         # Above this a fault costs more than dropping the trip, and more than a unit.
-        self.full_price = 3 * (
-            np.maximum(trips["drop_cost"], 0) + self.timetable.kinds["fixed_cost"].max() + self.typical
-        )
+        dearest_unit = self.timetable.kinds["fixed_cost"].max()
+        self.full_price = 3 * (np.maximum(trips["drop_cost"], 0) + dearest_unit + self.typical)
         self.fault_price = self.full_price.copy()
         self.excess_price = float(self.full_price.max())
         self.effort = 0
@@ -112,7 +113,7 @@ class Search:
         )
 
     def snapshot(self) -> State:
-        return State(*(array.copy() for array in self.state))  # type: ignore[arg-type]
+        return deepcopy(self.state)
 
     def trips_of(self, chain: int) -> list[int]:
         trips, trip = [], int(self.state.chains["first"][chain])
@@ -137,11 +138,8 @@ class Search:
             unit = int(self.state.chain_of[trip])
             trips = self.trips_of(unit)
             kind, place = self._kind_for(trip), trips.index(trip)
-            if (
-                self.task.sizing
-                and kind != NONE
-                and (place > 0 or self.timetable.trip_cost[chains["kind"][unit], trip] == np.inf)
-            ):
+            is_misfit = self.timetable.trip_cost[chains["kind"][unit], trip] == np.inf
+            if self.task.sizing and kind != NONE and (place > 0 or is_misfit):
                 spare = int(np.argmin(self.in_use)) if place else unit
                 _link(self.state, unit, trips[:place])
                 _link(self.state, spare, trips[place:])
@@ -211,10 +209,8 @@ class Search:
         wear = self._upkeep.wear[unit].copy()
         if chain["entry"] != WORN:
             wear[:] = 0
-            is_fresh = chain["entry"] == FRESH
-            wear[:, DONE_AT] = (
-                self.timetable.units["free"][unit] if is_fresh else self.timetable.trips["departure"][trips[0]]
-            )
+            begins, leaves = self.timetable.units["free"][unit], self.timetable.trips["departure"][trips[0]]
+            wear[:, DONE_AT] = begins if chain["entry"] == FRESH else leaves
         return Duty(NONE, int(chain["kind"]), trips, visits, wear)
 
 

@@ -136,15 +136,13 @@ class Task:
     def _costs_behind(self, step: Step, allowed: Sequence[UnitType], ahead: int) -> dict[str, float]:
         """Of the kinds that can ride behind whichever others are ahead: in service, or hauled if that is cheaper."""
         trip, longest = self.world.trips[step.id], max(kind.vehicles for kind in allowed)
-        return {
-            kind.id: running_cost(kind, step)
-            + min(
-                0, service_cost(self.plan, trip, [kind] * (ahead + 1)) - service_cost(self.plan, trip, [kind] * ahead)
-            )
-            for kind in allowed
-            if suits(trip, kind, ahead * longest + kind.vehicles)
-            and all(other.id in kind.couples_with or kind.id in other.couples_with for other in allowed)
-        }
+        costs = {}
+        for kind in allowed:
+            couples = all(other.id in kind.couples_with or kind.id in other.couples_with for other in allowed)
+            if couples and suits(trip, kind, ahead * longest + kind.vehicles):
+                without, with_it = (service_cost(self.plan, trip, [kind] * count) for count in (ahead, ahead + 1))
+                costs[kind.id] = running_cost(kind, step) + min(0, with_it - without)
+        return costs
 
     def _trips(self, cheapest: Floats, dearest_unit: float) -> Records:
         trips = np.zeros(len(self.steps), TRIP)
@@ -180,15 +178,8 @@ class Task:
             ready = max(free, standing.arrived - self.midnight + turn[station] * standing.needs_turn)
             surcharge = self._extension_cost * bool(self.kept[name]) - kind.fixed_cost * standing.has_moved
             own = sorted(intervals(self.world.units[name].unavailable))
-            units[number] = (
-                self.kinds.index(kind),
-                station,
-                free,
-                ready,
-                surcharge,
-                len(spells),
-                len(spells) + len(own),
-            )
+            span = (len(spells), len(spells) + len(own))
+            units[number] = (self.kinds.index(kind), station, free, ready, surcharge, *span)
             spells += own
         return units, np.array(spells, float).reshape(-1, 2) - self.midnight
 
@@ -197,11 +188,8 @@ class Task:
         """Rosters that reach the last day are whole, and get more only to cover a trip. Shorter ones are beginnings."""
         ends = max((steps[-1].end for steps in self.kept.values() if steps), default=-math.inf)
         leaves = [step.start for step in self.steps]
-        return (
-            self.plan.policy.uncovered_cost / 2
-            if min(leaves, default=0) < ends > max(leaves, default=0) - 86_400
-            else 0
-        )
+        are_whole = bool(leaves) and ends > max(leaves[0], leaves[-1] - 86_400)
+        return self.plan.policy.uncovered_cost / 2 if are_whole else 0
 
 
 def suits(trip: Trip, kind: UnitType, vehicles: int) -> bool:

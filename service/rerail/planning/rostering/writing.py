@@ -32,9 +32,8 @@ def write_plan(task: Task, workshops: Workshops, duties: Sequence[Duty]) -> Plan
         else:
             name, terms = task.bases[duty.unit], task.timetable.units[duty.unit]
             spells = sorted(intervals(task.world.units[name].unavailable))
-            rosters[name] += writer.roster(
-                duty, task.stations[terms["station"]], task.midnight + terms["ready"], spells
-            )
+            station, ready = task.stations[terms["station"]], task.midnight + terms["ready"]
+            rosters[name] += writer.roster(duty, station, ready, spells)
     return plan.model_copy(update={"units": units, "rosters": rosters})
 
 
