@@ -1,46 +1,85 @@
-"""What stage one decides: each base's work in the period, and how many extras of each type go with it."""
+"""What the solver decides: each unit's work in the period."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
 from rerail.engine.network.candidates import Candidate
-from rerail.engine.problem import Composition, Problem
+from rerail.engine.problem import Composition, Problem, first_movement
 from rerail.model.activities import Activity, EmptyRun, Maintenance, Rosters, TripActivity
 from rerail.rules.world import Step
 
 
 @dataclass
-class Duty:
-    """Stop i lies before movement i; the last stop lies before the tail's first movement, or ends the roster."""
-
-    base: str
+class Work:
+    unit: str
     steps: list[Step] = field(default_factory=list)
-    aboard: list[Composition] = field(default_factory=list)  # by movement
-    staying: list[Composition] = field(default_factory=list)  # by stop
-    tail: str | None = None  # the base whose tail it takes
+    tail: str | None = None  # the unit whose tail it takes
 
     @property
     def movements(self) -> list[Step]:
         return [step for step in self.steps if step.moves]
 
+    def tail_steps(self, problem: Problem) -> list[Step]:
+        return problem.parts[self.tail].tail if self.tail else []
+
 
 @dataclass
-class Work:
-    """One unit's steps in the period, and the unit whose tail it takes."""
+class Duty(Work):
+    """A base's work, and how many extras of each type go with it.
 
-    steps: list[Step] = field(default_factory=list)
-    tail: str | None = None
+    Stop i lies before movement i. The last stop lies before the tail's first movement, or ends the roster.
+    """
+
+    aboard: list[Composition] = field(default_factory=list)  # by movement
+    staying: list[Composition] = field(default_factory=list)  # by stop
 
 
-def rosters_of(problem: Problem, work: Mapping[str, Work | Duty]) -> Rosters:
-    """Whole rosters for every unit. What lies in the look-ahead is dropped."""
-    rosters = {}
-    for unit, parts in problem.parts.items():
-        tail = work[unit].tail
-        middle = [step for step in work[unit].steps if step.start < problem.span.end]
-        rosters[unit] = [s.activity for s in (*parts.head, *middle, *(problem.parts[tail].tail if tail else ()))]
-    return rosters
+@dataclass(frozen=True)
+class Call:
+    """One stop of a duty, with the extras that come, stay and go."""
+
+    base: str
+    station: str
+    arrival: Step | None
+    departure: Step | None
+    into_tail: bool
+    visits: Sequence[Step]
+    before: Composition
+    staying: Composition
+    after: Composition
+
+
+def calls_of(problem: Problem, duty: Duty) -> Iterator[Call]:
+    tail = duty.tail_steps(problem)
+    onward = first_movement(tail)
+    groups = [problem.composition(problem.hosted[duty.unit]), *duty.aboard]
+    groups.append(problem.extras_of(duty.tail, onward) if duty.tail and onward else duty.staying[-1])
+    station, arrival, visits, stop = problem.standing[duty.unit].station, None, [], 0
+    for step in (*duty.steps, *tail, None):
+        if step is not None and not step.moves:
+            visits.append(step)
+            continue
+        last = stop == len(duty.aboard)
+        yield Call(duty.unit, station, arrival, step, last, visits, groups[stop], duty.staying[stop], groups[stop + 1])
+        if step is None or last:
+            return
+        station, arrival, visits, stop = step.destination, step, [], stop + 1
+
+
+def rosters_of(problem: Problem, works: Sequence[Work]) -> Rosters:
+    """Whole rosters. What lies in the look-ahead is dropped."""
+    return {
+        work.unit: [
+            step.activity
+            for step in (
+                *problem.parts[work.unit].head,
+                *(step for step in work.steps if step.start < problem.span.end),
+                *work.tail_steps(problem),
+            )
+        ]
+        for work in works
+    }
 
 
 class StepMaker:
@@ -50,7 +89,7 @@ class StepMaker:
         self._world = problem.world
         self._taken: set[Step] = set()
         used = {step.id for steps in problem.judge.previous.values() for step in steps if step.kind == "empty_run"}
-        self._names: Iterable[str] = (name for number in count(1) if (name := f"E{number}") not in used)
+        self._names: Iterator[str] = (name for number in count(1) if (name := f"E{number}") not in used)
 
     def step(self, candidate: Candidate, hauled: bool = False) -> Step:
         world, step = self._world, candidate.step
@@ -65,5 +104,5 @@ class StepMaker:
             activity = Maintenance(type=candidate.maintenance, workshop=candidate.workshop, start=start, end=end)
         else:
             places = {"origin": candidate.origin, "destination": candidate.destination}
-            activity = EmptyRun(id=next(iter(self._names)), departure=start, arrival=end, **places)
+            activity = EmptyRun(id=next(self._names), departure=start, arrival=end, **places)
         return world.step(activity)

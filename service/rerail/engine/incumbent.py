@@ -7,35 +7,28 @@ from rerail.engine.deadline import Deadline
 from rerail.engine.options import Options, Progress
 from rerail.model.activities import Rosters
 from rerail.model.revision import Solve, StopReason
-from rerail.rules.judge import Judge
+from rerail.rules.judge import Judge, Verdict
 from rerail.rules.period import Span
-from rerail.rules.violation import Violation
 
 
 class Incumbent:
-    """Rosters over a shorter period win, then those that keep more pins, then the cheaper."""
+    """Rosters over a shorter period win, then those that keep more pins, then the cheaper, then the less changed."""
 
     def __init__(self, judge: Judge, rosters: Rosters, span: Span) -> None:
-        self._judge = judge
         verdict = judge.verdict(rosters, span)
         self.rosters, self.span, self.objective = rosters, span, verdict.money.objective
-        self._broken_pins = len(verdict.violations)
-        self.bound: float | None = None
+        self._broken_pins, self._assignments = len(verdict.violations), verdict.deviations["assignments"]
         self.is_first = True
 
-    def offer(self, rosters: Rosters, span: Span, margin: float = 0.0, credit: float = 0.0) -> list[Violation]:
-        """Take the rosters if they are valid and win by more than the margin. Returns what makes them invalid.
-
-        `credit` is what they are expected to gain after the period, where the objective does not see it.
-        """
-        verdict = self._judge.verdict(rosters, span)
-        if faults := [fault for fault in verdict.violations if fault.rule != "pin"]:
-            return faults
-        objective = verdict.money.objective - credit
-        if (span.end, len(verdict.violations), objective + margin) < (self.span.end, self._broken_pins, self.objective):
+    def offer(self, rosters: Rosters, span: Span, verdict: Verdict, objective: float, margin: float = 0.0) -> bool:
+        """Take the rosters if they win by more than the margin. Returns whether they are valid."""
+        if any(fault.rule != "pin" for fault in verdict.violations):
+            return False
+        rank = span.end, len(verdict.violations), round(objective + margin, 2), verdict.deviations["assignments"]
+        if rank < (self.span.end, self._broken_pins, round(self.objective, 2), self._assignments):
             self.rosters, self.span, self.objective, self.is_first = rosters, span, objective, False
-            self._broken_pins = len(verdict.violations)
-        return []
+            self._broken_pins, self._assignments = len(verdict.violations), verdict.deviations["assignments"]
+        return True
 
     def cost_over(self, span: Span) -> float:
         """What a solution for this period has to beat."""

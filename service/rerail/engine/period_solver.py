@@ -1,21 +1,22 @@
-"""Solves one period: routes the bases with their extras counted, then names the extras and tidies up."""
+"""Solves one period: routes the bases with their extras counted, and offers the rosters that come of it."""
 
+import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass, field, replace
 
 from rerail.engine.deadline import Deadline
-from rerail.engine.duties import Duty, Work, rosters_of
 from rerail.engine.flow.solve import Result, Solver
 from rerail.engine.flow.task import Solution, Task
 from rerail.engine.incumbent import Incumbent, Stopwatch
-from rerail.engine.naming import name_extras
 from rerail.engine.network.bases import BaseModel
 from rerail.engine.network.candidates import Detail
 from rerail.engine.problem import TIE_COST, Problem
-from rerail.rules.violation import Violation
+from rerail.engine.stage_two import rosters_for
+from rerail.model.base import Deviation
+from rerail.rules.judge import Judge
+
+SHARE_OF_STAGE_ONE = 0.5  # when the extras differ, so that stage two has real work
 
 
 @dataclass
@@ -24,76 +25,86 @@ class Attempt:
     result: Result
     bound: float | None
     tolerance: float
-    succeeded: bool = False
-    faults: list[Violation] = field(default_factory=list)
-    """Of the cheapest solution, if it was not valid."""
     stuck_at: list[float] = field(default_factory=list)
-    """The beginnings of the tails that it found no unit for."""
+    """The beginnings of the tails that its best routes leave without a unit."""
+    misfit: bool = False
+    """The named extras could not do all that its best routes count on."""
 
 
 class PeriodSolver:
     def __init__(self, problem: Problem, threads: Executor, seed: int, watch: Stopwatch) -> None:
-        self.problem, self._threads, self._seed, self._watch = problem, threads, seed, watch
+        self._threads, self._seed, self._watch = threads, seed, watch
         self.model = BaseModel(problem, Detail.of(problem))
         self.task = self.model.task()
+        if stranded := Solver(self.task, threads, seed).stranded if any(map(problem.pins, problem.bases)) else ():
+            problem.released.update(problem.bases[unit] for unit in stranded)
+            self.model = BaseModel(problem, Detail.of(problem))
+            self.task = self.model.task()
         # The tie-breaking costs of any solution come to less than this.
         self._ties = TIE_COST * 4 * (len(problem.open_trips) + len(problem.parts))
 
     def solve(
         self, best: Incumbent, deadline: Deadline, task: Task | None = None, earlier: Result | None = None
     ) -> Attempt:
-        problem, model, task = self.problem, self.model, task or self.task
+        """A `task` may differ from the model's own in its targets, and `earlier` may be the result of another such."""
+        model, problem, task = self.model, self.model.problem, task or self.task
+        self._best = best
         solver = Solver(task, self._threads, self._seed, self._report)
-        if stranded := set(problem.bases) - {problem.bases[seed.unit] for seed in solver.seeds}:
-            raise Stranded(stranded)
         self._watch.lap("network", best.objective)
-        result = solver.solve(deadline, best.cost_over(problem.span) - model.constant, earlier)
-        looks_ahead = problem.horizon > problem.span.end
-        attempt = Attempt(
-            model,
-            result,
-            None if looks_ahead else result.bound + model.constant - self._ties,
-            task.tolerance + 2 * self._ties + 0.01,
+        # A cautious model has costs that the objective has not.
+        to_beat = math.inf if problem.caution else best.cost_over(problem.span) - model.constant
+        result = solver.solve(
+            deadline.share(SHARE_OF_STAGE_ONE) if problem.extras_differ else deadline, to_beat, earlier
         )
-        for solution in result.solutions:
-            if solution.cost + model.constant >= best.cost_over(problem.span) + self._ties:
+        bound = result.bound + model.constant - self._ties if problem.is_relaxation else None
+        attempt = Attempt(model, result, bound, task.tolerance + 2 * self._ties + 0.01)
+        for number, solution in enumerate(result.solutions):
+            if number and deadline.passed and best.span == problem.span:
+                break
+            if not problem.caution and solution.cost + model.constant >= best.cost_over(problem.span) + self._ties:
                 break
             if stuck_at := list(self._untaken(solution)):
                 attempt.stuck_at = attempt.stuck_at or stuck_at
-                continue
-            faults = self._offer(best, solution, task)
-            if not faults:
-                attempt.succeeded = True
+            elif self._offer(solution, best, attempt.tolerance, deadline.share(0.6)):
                 break
-            attempt.faults = attempt.faults or faults
-        attempt.succeeded |= best.span == problem.span
-        self._watch.lap("extras", best.objective, attempt.bound)
+            else:
+                attempt.misfit = True
+                if best.span == problem.span:
+                    break
+        self._watch.lap("extras", best.objective, bound)
         return attempt
 
+    def under(self, judge: Judge, watch: Stopwatch, kind: Deviation) -> Task:
+        """Carry on for a judge whose policy differs only in the limit on this kind. Returns the task for that."""
+        problem, shared, target = self.model.problem, self.model.shared, self.task.rows.target.copy()
+        problem.judge, problem.policy, self._watch = judge, judge.policy, watch
+        target[shared.deviation[kind]] = judge.policy.deviation_limit[kind] - shared.unkept[kind]
+        return replace(self.task, rows=self.task.rows._replace(target=target))
+
     def _report(self, stage: str, cost: float, bound: float) -> None:
-        valid = cost < self.problem.hard_cost / 2
-        self._watch.lap(stage, cost + self.model.constant if valid else None, bound + self.model.constant - self._ties)
+        model, problem = self.model, self.model.problem
+        reached = cost + model.constant if cost < problem.hard_cost / 2 and not problem.extras_differ else math.inf
+        proven = bound + model.constant - self._ties if problem.is_relaxation else None
+        self._watch.lap(stage, min(reached, self._best.objective), proven)
 
     def _untaken(self, solution: Solution) -> Iterator[float]:
-        shared, parts = self.model.shared, self.problem.parts
-        yield from (parts[base].tail[0].start for base, row in shared.tail.items() if solution.short[row])
+        shared, problem = self.model.shared, self.model.problem
+        yield from (problem.parts[base].tail[0].start for base, row in shared.tail.items() if solution.short[row])
         for stock in shared.stock.values():
-            for row in np.flatnonzero(solution.short[stock.first_row : stock.last_row + 1]).tolist():
-                yield min(stock.closes[row], self.problem.span.end)
+            if solution.short[stock.first_row : stock.last_row + 1].any():
+                yield problem.span.end
 
-    def _offer(self, best: Incumbent, solution: Solution, task: Task) -> list[Violation]:
-        problem = self.problem
-        duties = self.model.duties(solution.routes)
-        work: dict[str, Work | Duty] = {duty.base: duty for duty in duties}
-        rosters = rosters_of(problem, work | name_extras(problem, duties))
-        credit = 0.0
-        if problem.horizon > problem.span.end:
-            credit = problem.judge.verdict(rosters, problem.span).money.objective - solution.cost - self.model.constant
-        return best.offer(rosters, problem.span, task.tolerance if best.is_first else 0.0, credit)
-
-
-class Stranded(Exception):
-    """No route keeps the pins of these units."""
-
-    def __init__(self, units: set[str]) -> None:
-        self.units = units
+    def _offer(self, solution: Solution, best: Incumbent, tolerance: float, deadline: Deadline) -> bool:
+        """Whether the solution gave valid rosters that cost no more than it promised."""
+        problem, promised = self.model.problem, solution.cost + self.model.constant
+        for rosters in rosters_for(self.model, solution, self._threads, self._seed, deadline):
+            verdict = problem.judge.verdict(rosters, problem.span)
+            looks_ahead = problem.horizon > problem.span.end
+            objective = promised if looks_ahead else verdict.money.objective
+            # Within the tolerance it is no gain, and changes nothing.
+            margin = tolerance if best.is_first and problem.open_trips and self.task.precision else 0.0
+            if best.offer(rosters, problem.span, verdict, objective, margin):
+                as_promised = objective <= promised + self._ties and not verdict.violations
+                if as_promised or not problem.extras_differ:
+                    return True
+        return False

@@ -1,6 +1,6 @@
 """What is open to change in one period, and what is fixed around it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -21,12 +21,13 @@ TIE_COST = 0.002
 class Problem:
     """Units and trips are kept in an order of their own, so that the order of the plan's rows does not matter.
 
-    A `grounded` extra is held where it stands until its last spell of unavailability is over.
+    A `grounded` extra is held where it stands until its last spell of unavailability is over. `caution` is a further cost
+    of each changed composition or connection. Both are for trying again when the named extras did not fit.
     """
 
-    def __init__(self, judge: Judge, span: Span, grounded: frozenset[str] = frozenset()) -> None:
+    def __init__(self, judge: Judge, span: Span, grounded: frozenset[str] = frozenset(), caution: float = 0.0) -> None:
         self.judge, self.world, self.span, self.now, self.grounded = judge, judge.world, span, judge.now, grounded
-        self.policy = judge.situation.policy
+        self.policy, self.caution = judge.policy, caution
         self.released: set[str] = set()  # units whose pins no path keeps
         world = self.world
         self.parts = {unit: split(judge.previous[unit], span) for unit in sorted(world.units)}
@@ -42,7 +43,25 @@ class Problem:
         return self.world.units[unit].type
 
     def deviation_cost(self, kind: Deviation) -> float:
-        return self.policy.deviation_cost.get(kind, 0.0) + TIE_COST
+        caution = self.caution if kind in ("compositions", "connections") else 0.0
+        return self.policy.deviation_cost.get(kind, 0.0) + caution + TIE_COST
+
+    @property
+    def is_relaxation(self) -> bool:
+        """Whether a bound on the model of stage one is a bound on the objective."""
+        return not self.grounded and not self.caution and self.horizon == self.span.end
+
+    @cached_property
+    def extras_differ(self) -> bool:
+        """Whether it matters which extra of a type takes a place."""
+        return any(
+            self.counts("assignments")
+            or self.world.type_of(extra).maintenance
+            or self.world.type_of(extra).fixed_cost
+            or self.spells(extra)
+            or self.pins(extra)
+            for extra in self.extras
+        )
 
     def counts(self, kind: Deviation) -> bool:
         return bool(self.policy.deviation_cost.get(kind)) or kind in self.policy.deviation_limit
@@ -136,6 +155,14 @@ class Problem:
         ]
         open_ = [trip for trip in trips if trip.start < self.span.end or trip.key not in self.riders]
         return sorted(open_, key=lambda trip: (trip.start, trip.id))
+
+    @cached_property
+    def vacancies(self) -> Counter[tuple[str, str]]:
+        """By type and station, the planned end positions that no tail fills."""
+        planned = Counter((self.type_id(unit), self.judge.planned_ends[unit]) for unit in self.parts)
+        return planned - Counter(
+            (self.type_id(unit), parts.tail[-1].destination) for unit, parts in self.parts.items() if parts.tail
+        )
 
     @cached_property
     def hard_cost(self) -> float:

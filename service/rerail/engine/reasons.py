@@ -10,7 +10,7 @@ from rerail.rules.period import Span, split
 from rerail.rules.standing import Standing, standings
 from rerail.rules.world import RosterMap, Step, intervals
 
-MOST_EXPLAINED = 80
+MOST_EXPLAINED = 40
 MOST_NAMED = 4
 
 

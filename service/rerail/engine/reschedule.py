@@ -1,12 +1,14 @@
 """The heart: from a plan and events to a revision."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
+from rerail.engine.carriage_prices import carriage_costs
+from rerail.engine.deadline import Deadline
 from rerail.engine.describe import describe
 from rerail.engine.incumbent import Incumbent, Stopwatch
 from rerail.engine.options import Options
-from rerail.engine.period_solver import Attempt, PeriodSolver, Stranded
+from rerail.engine.period_solver import Attempt, PeriodSolver
 from rerail.engine.problem import Problem
 from rerail.engine.reasons import explain
 from rerail.engine.repair import repair
@@ -22,6 +24,10 @@ from rerail.rules.period import Span
 
 __all__ = ["reschedule"]
 
+THREADS = 2
+# Checking and describing the answer takes about this long, and must fit in the time limit.
+CLOSING_SECONDS, CLOSING_SECONDS_A_STEP = 0.05, 8e-5
+
 
 def reschedule(plan: Plan, events: Sequence[Event], options: Options | None = None) -> Revision:
     """Revise the rosters for these events. The rosters are always valid, also when time runs out."""
@@ -34,44 +40,56 @@ def revise(situation: Situation, options: Options) -> Revision:
     span = least_span(judge)
     best = Incumbent(judge, *repair(judge, span))
     watch.lap("repair", best.objective)
-    attempt = None
-    if judge.world.bases and not (
-        situation.is_new_plan and len(situation.event_ids) == 1 and best.rosters is situation.plan.rosters
-    ):
-        with ThreadPoolExecutor(2) as threads:
-            attempt = improve(judge, best, span, threads, options.seed, watch)
+    sound_new_plan = situation.is_new_plan and len(situation.event_ids) == 1 and best.rosters is situation.plan.rosters
+    if sound_new_plan or not judge.world.bases:
+        return conclude(judge, best, None, watch)
+    with ThreadPoolExecutor(THREADS) as threads:
+        attempt = improve(judge, best, span, threads, options.seed, watch)
     return conclude(judge, best, attempt, watch)
 
 
-def improve(
-    judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: int, watch: Stopwatch
-) -> Attempt | None:
-    """Solve the period, and a wider one for as long as some tail finds no unit."""
-    deadline = watch.deadline.less(0.15 + 3e-5 * sum(map(len, judge.previous.values())))
-    attempt, room, released = None, ROOM_SECONDS, set[str]()
-    while attempt is None or not deadline.passed:
-        problem = Problem(judge, span)
-        problem.released = released
-        try:
-            attempt = PeriodSolver(problem, threads, seed, watch).solve(best, deadline)
-        except Stranded as error:
-            released |= error.units
-            continue
-        if attempt.succeeded or span.end >= best.span.end:
-            break
-        span = widened(span, [span.end, *attempt.stuck_at], room)
-        span, room = Span(span.start, min(span.end, best.span.end)), 2 * room
-    return attempt
+def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: int, watch: Stopwatch) -> Attempt:
+    """Solve the period; again with more caution while the named extras do not fit; wider while a tail has no unit."""
+    deadline, room = solving_deadline(judge, watch), ROOM_SECONDS
+    while True:
+        # While a wider period may still be needed, some time is kept for it.
+        share = deadline if best.span == span else deadline.share(0.8)
+        attempt = latest = PeriodSolver(Problem(judge, span), threads, seed, watch).solve(best, share)
+        for problem in _more_cautious(attempt.model.problem):
+            if not latest.misfit or deadline.passed:
+                break
+            latest = PeriodSolver(problem, threads, seed, watch).solve(best, deadline)
+        if best.span == span or deadline.passed:
+            return attempt
+        wider = widened(span, [span.end, *attempt.stuck_at], room)
+        span, room = Span(span.start, min(wider.end, best.span.end)), 3 * room
+
+
+def solving_deadline(judge: Judge, watch: Stopwatch) -> Deadline:
+    return watch.deadline.less(CLOSING_SECONDS + CLOSING_SECONDS_A_STEP * sum(map(len, judge.previous.values())))
+
+
+def _more_cautious(problem: Problem) -> Iterator[Problem]:
+    grounded = frozenset(extra for extra in problem.extras if problem.spells(extra))
+    if grounded:
+        yield Problem(problem.judge, problem.span, grounded)
+    visit = max((kind.cost for kind in problem.world.maintenance_types.values()), default=0)
+    for caution in (0.1, 1, 10):
+        yield Problem(problem.judge, problem.span, frozenset(), caution * (1000 + visit))
 
 
 def conclude(judge: Judge, best: Incumbent, attempt: Attempt | None, watch: Stopwatch) -> Revision:
     stopped: StopReason = "unchanged"
-    bound = None
+    bound, carriages = None, {}
     if attempt is not None:
-        bound = attempt.bound if attempt.model.problem.span == best.span else None
-        closed = bound is not None and best.objective - bound <= attempt.tolerance
-        stopped = "optimal" if closed else "no_improvement" if attempt.result.finished else "time_limit"
-    reasons = explain(judge, best.rosters, best.span, searched=attempt is not None and attempt.succeeded)
-    return describe(
-        judge, best.rosters, best.span, solve=watch.solve(stopped), bound=bound, reasons=reasons, carriage_costs={}
-    )
+        stopped = (
+            "no_improvement" if attempt.result.finished and not solving_deadline(judge, watch).passed else "time_limit"
+        )
+        if attempt.model.problem.span == best.span:
+            # A bound above valid rosters says that they lie outside the model, and so proves nothing.
+            bound = attempt.bound if attempt.bound is not None and attempt.bound <= best.objective + 0.01 else None
+            stopped = "optimal" if bound is not None and best.objective - bound <= attempt.tolerance else stopped
+            carriages = carriage_costs(attempt.model, attempt.result.prices, judge.verdict(best.rosters, best.span))
+    reasons = explain(judge, best.rosters, best.span, searched=stopped != "time_limit" or not best.is_first)
+    solve = watch.solve(stopped)
+    return describe(judge, best.rosters, best.span, solve=solve, bound=bound, reasons=reasons, carriage_costs=carriages)

@@ -9,7 +9,7 @@ from rerail.engine.flow.arrays import floats, ints
 from rerail.engine.flow.builder import NetworkBuilder
 from rerail.engine.flow.dive import Dive, Pace
 from rerail.engine.flow.fixing import overdraws
-from rerail.engine.flow.network import ANYONE, EFFECT_COLUMNS, Fleet
+from rerail.engine.flow.network import ANYONE, EFFECT_COLUMNS, Fleet, costs_through
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.rows import RowsBuilder
@@ -36,4 +36,5 @@ def warm_up() -> None:
     root.explore(Deadline(0))
     Dive(root.mixture, pricer, Pace()).run(0, Deadline(0))
     overdraws(network.arcs, task.rows, task.rows.target, 0)
+    costs_through(network.arcs, network.arcs.cost, network.fleet.source)
     _warm.set()

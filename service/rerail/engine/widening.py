@@ -9,7 +9,7 @@ from rerail.rules.violation import Violation
 from rerail.rules.world import Step, intervals
 
 # What is mended at one moment takes some hours to bring back into step with the tails.
-ROOM_SECONDS = 12 * 3600
+ROOM_SECONDS = 3 * 3600
 _OF_THE_UNIT = {"unavailability", "maintenance_due", "maintenance_early", "pin", "location", "storage"}
 _OF_THE_APPROACH = {"continuity", "turn", "shunting_place", "shunting_in_past", "maintenance_shunting"}
 

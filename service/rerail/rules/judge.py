@@ -1,5 +1,6 @@
 """The one judge of rosters: the rules that they break, and their figures."""
 
+import copy
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -81,6 +82,12 @@ class Judge:
         start = self.now if any(map(freeze.holds, pressing)) else freeze.end
         end = max(start, self.now + 3600 * self.policy.horizon_hours)
         return Span(min(start, _LAST_MOMENT), min(end, _LAST_MOMENT))
+
+    def under(self, situation: Situation) -> "Judge":
+        """A judge of the same plan under another policy, which shares all that this one has worked out."""
+        twin = copy.copy(self)
+        twin.situation, twin.policy = situation, situation.policy
+        return twin
 
     def layout(self, rosters: RosterMap) -> Layout:
         return self._layouts.of(rosters)

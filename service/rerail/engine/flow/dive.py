@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rerail.engine.deadline import Deadline
-from rerail.engine.flow.arrays import Flags, Floats, Ints
+from rerail.engine.flow.arrays import Flags, Floats, Ints, ints
 from rerail.engine.flow.core import Core, Route
 from rerail.engine.flow.fixing import Choice, Stems, extend_stem, next_choice, overdraws, rule_out
+from rerail.engine.flow.gait import BRISK, Gait
 from rerail.engine.flow.mixture import Mixture
-from rerail.engine.flow.network import NO_EFFECT, Network
+from rerail.engine.flow.network import NO_EFFECT, Network, reduced_costs
 from rerail.engine.flow.pricer import Pricer
 
 SURE = 0.9
@@ -24,8 +25,11 @@ SURE = 0.9
 class Pace:
     upset: float = 10.0  # how far the rows are thrown out of balance before the mixtures adapt
     near: float = 0.3  # the same for a job that is due
-    step: float = 0.04
-    rounds: int = 8
+    gait: Gait = BRISK._replace(step=0.04, rounds=8)
+    stock_weight: float = 1.0
+    ahead: float = 0.1
+    risk: float = 0.6
+    batches: int = 2
     box: float = 0.05
     core_size: int = 100  # by job that is left
     steps_a_core: int = 8
@@ -49,7 +53,7 @@ class _State:
 
 class Dive:
     def __init__(self, mixture: Mixture, pricer: Pricer, pace: Pace) -> None:
-        self._task, self._pace, self._root_pricer = mixture.task, pace, pricer
+        self._task, self._pace, self._pricer = mixture.task, pace, pricer
         task, fleet, pool = self._task, self._task.network.fleet, mixture.pool
         stems = Stems(np.zeros_like(pool.filled), np.zeros_like(pool.path[:, 0]), task.rows.target.copy(), np.zeros(1))
         past = np.zeros(len(task.link_time), np.bool_)
@@ -57,7 +61,14 @@ class Dive:
         self._state = _State(
             mixture.copy(), stems, fleet.source.copy(), fleet.reserve.copy(), fleet.source, past, [], -np.inf
         )
+        # A unit must be able to wait where its stem ends, which it cannot once it has coupled for a departure.
+        arcs = task.network.arcs
+        takes_stock = np.zeros(len(arcs.head), np.bool_)
+        taking = np.flatnonzero((arcs.entry_value < 0) & task.in_stock[arcs.entry_row])
+        takes_stock[np.searchsorted(arcs.first_entry, taking, side="right") - 1] = True
+        self._pauses = self._decides & ~(takes_stock & (task.network.effect == NO_EFFECT))
         rows = task.rows
+        self._needed = task.exclusive & (rows.under_cost > 0)
         most = np.repeat(rows.loose_limit, np.diff(rows.loose_first)) * np.maximum(0, rows.loose_value)
         self._reserve_stock = np.bincount(rows.loose_row, most, len(rows.target))
         self._core: Core
@@ -88,7 +99,7 @@ class Dive:
                 self._pace = pace
             if steps % pace.steps_a_core == 0 and not deadline.passed:
                 self._regrow()
-            careful = self._state.now <= careful_until
+            careful = self._state.now < careful_until
             before, core = self._snapshot(), self._core
             self._fix_some(careful, contrary=False)
             limit = cost + pace.leap * self._task.scale if second_thoughts and not late else np.inf
@@ -97,7 +108,7 @@ class Dive:
                 second_thoughts -= 1
                 failed, failed_core, self._state, self._core = self._state, self._core, before, core
                 if not careful:
-                    careful_until = failed.now
+                    careful_until = np.nextafter(failed.now, np.inf)
                     continue
                 self._fix_some(careful, contrary=True)
                 other_cost = self._settle(limit)
@@ -124,15 +135,30 @@ class Dive:
         network = self._task.network
         return network._replace(fleet=network.fleet._replace(source=self._state.source, reserve=self._state.reserve))
 
+    def _banned(self) -> Flags:
+        banned = self._state.past[self._task.network.link]
+        banned[self._state.banned] = True
+        return banned
+
     def _regrow(self, size: int | None = None) -> None:
         state, mixture = self._state, self._state.mixture
-        pricer = self._root_pricer.on(self._network())
-        banned = state.past[self._task.network.link]
-        banned[state.banned] = True
-        cheapest = pricer.price(mixture.open_prices(), mixture.units, banned)
-        size = self._pace.core_size * (self.jobs_left + 30) if size is None else size
-        self._core = pricer.core([*cheapest, *mixture.support(-1)], size)
+        self._pricer = self._pricer.on(self._network())
+        cheapest = self._pricer.price(mixture.open_prices(), mixture.units, self._banned())
+        size = self._pace.core_size * (self.jobs_left + 100) if size is None else size
+        self._core = self._pricer.core([*cheapest, *mixture.support()], size)
+        mixture.pool.cost[mixture.pool.weight == 0] = np.inf  # they may not lie in the new core
         state.core_source = self._core.source.copy()
+
+    def _rescue(self) -> None:
+        """Find a column for each unit that the core has none for."""
+        mixture, pool = self._state.mixture, self._state.mixture.pool
+        mixture.take_in(self._open_core())
+        stranded = ints(np.flatnonzero(((pool.weight > 0) & np.isinf(pool.cost)).any(axis=1)))
+        if len(stranded):
+            closed = np.isinf(reduced_costs(self._task.network.arcs, mixture.open_prices()))
+            pricer = self._pricer.on(self._network())
+            if detours := pricer.detours(closed | self._banned(), stranded):
+                mixture.take_in(pricer.core(detours, 0))
 
     def _open_core(self) -> Core:
         state, core = self._state, self._core
@@ -145,11 +171,13 @@ class Dive:
         """Let the mixtures adapt until they meet the rows or cost more than the limit. Returns their cost."""
         pace, mixture = self._pace, self._state.mixture
         for attempt in range(pace.patience):
-            if attempt % 2 == 0 and (attempt or (self._state.core_source < 0).any()):
+            if attempt == 0:
+                self._rescue()
+            elif attempt % 2 == 0:
                 self._regrow()
-            mixture.improve(self._open_core(), pace.step, 2, pace.rounds, pace.box * 2**attempt)
+            mixture.improve(self._open_core(), pace.gait, pace.batches, pace.box * 2**attempt)
             cost = mixture.cost() + self._state.stems.cost[0]
-            if mixture.violation() < pace.settled or (cost > limit and attempt >= 2):
+            if mixture.violation(pace.stock_weight) < pace.settled or (cost > limit and attempt >= 2):
                 break
         return float(cost)
 
@@ -162,7 +190,11 @@ class Dive:
             choice: Choice = next_choice(network, self._decides, task.link_time, pool)
             upset = np.abs(missing - settled)
             due = np.searchsorted(task.job_time, choice.time, side="right")
-            if upset[:due].max(initial=0) > pace.near or upset.sum() > pace.upset:
+            soon = due + int(pace.ahead * max(task.jobs, 400))
+            at_risk = (missing - settled)[: soon if soon < task.jobs else None][
+                self._needed[: soon if soon < task.jobs else None]
+            ]
+            if upset[:due].max(initial=0) > pace.near or at_risk.max(initial=0) > pace.risk or upset.sum() > pace.upset:
                 break
             state.now = choice.time
             if choice.time == np.inf:
@@ -178,7 +210,7 @@ class Dive:
             ):
                 state.banned.append(choice.arc)
             else:
-                extend_stem(network, self._decides, core, pool, state.stems, missing, choice.unit, choice.place)
+                extend_stem(network, self._pauses, core, pool, state.stems, missing, choice.unit, choice.place)
                 mixture.closed[:] = task.exclusive & (state.stems.left <= 0)
             last_ban = state.banned[-1] if state.banned else -1
             if rule_out(network, self._decides, pool, missing, state.past, last_ban, mixture.closed):

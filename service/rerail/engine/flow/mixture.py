@@ -1,21 +1,17 @@
 """The units' mixtures of columns, and the prices that they answer."""
 
 import copy
-from collections.abc import Sequence
 
 import numpy as np
 
-from rerail.engine.flow.arrays import Flags, Floats, Ints, floats, ints
+from rerail.engine.flow.arrays import Floats, Ints, floats
 from rerail.engine.flow.core import Core, Route
+from rerail.engine.flow.gait import Gait
 from rerail.engine.flow.multipliers import Multipliers, improve_prices
 from rerail.engine.flow.pool import add_columns, drop_impossible, empty_pool
-from rerail.engine.flow.pricer import Pricer
-from rerail.engine.flow.rows import Rows
 from rerail.engine.flow.task import Task
 
 COLUMNS_A_UNIT = 24
-STEPS_A_ROUND = 20
-ROUNDS_A_BATCH = 15
 # A row whose price keeps moving one way has far to go, as when a trip cannot be covered: its step grows.
 DRIFT, GROWTH, DECAY, MOST_BOOST = 0.03, 1.7, 2.0, 1000.0
 
@@ -37,28 +33,30 @@ class Mixture:
         return copy.deepcopy(self, {id(self.task): self.task})
 
     def take_in(self, core: Core) -> None:
-        add_columns(core, self.pool, self.units, self.open_prices(), self.state.missing)
+        add_columns(core, self.pool, self.units, self.open_prices(), self.state.missing, self.state.step)
 
     def open_prices(self) -> Floats:
         return floats(np.where(self.closed, -np.inf, self.prices))
 
-    def improve(self, core: Core, step: float, batches: int, rounds: int = ROUNDS_A_BATCH, box: float = np.inf) -> None:
-        """`step` and `box` are shares of the task's scale. No price moves further than the box, times its boost."""
-        rows, state = self.task.rows, self.state
+    def improve(self, core: Core, gait: Gait, batches: int, box: float = np.inf) -> None:
+        """No price moves further than the box, a share of the task's scale, times its boost."""
+        task, rows, state = self.task, self.task.rows, self.state
         priced = (rows.under_cost > 0) | (rows.over_cost > 0)
         if box < np.inf:
-            in_stock = self.task.in_stock
-            reach = box * self.task.scale * np.where(in_stock, self._boost[in_stock].max(initial=1), self._boost)
+            boost = np.where(task.in_stock, self._boost[task.in_stock].max(initial=1), self._boost)
+            reach = box * task.scale * boost
             rows = rows._replace(
                 under_cost=np.minimum(rows.under_cost, self.prices + reach),
                 over_cost=np.minimum(rows.over_cost, reach - self.prices),
             )
         for _ in range(batches):
-            state.step[:] = priced * step * self.task.scale * self._boost
+            state.step[:] = priced * gait.step * task.scale * self._boost
             before = state.price.copy()
-            self.prices = improve_prices(core, rows, self.pool, state, self.units, self.closed, rounds, STEPS_A_ROUND)
+            self.prices = improve_prices(core, rows, self.pool, state, self.units, self.closed, gait)
             move = state.price - before
-            drifting = (move * self._last_move > 0) & (np.abs(move) > DRIFT * rounds * STEPS_A_ROUND * state.step)
+            noise = np.abs(state.missing[: task.jobs]).sum() / max(1, task.jobs)
+            steady_miss = max(DRIFT, 2 * noise) * gait.damping * gait.rounds * gait.steps * state.step
+            drifting = (move * self._last_move > 0) & (np.abs(move) > steady_miss)
             self._boost = np.clip(self._boost * np.where(drifting, GROWTH, 1 / DECAY), 1, MOST_BOOST)
             self._last_move = move
 
@@ -83,7 +81,7 @@ class Mixture:
         own = self.pool.weight[held] @ self.pool.cost[held] + state.loose @ rows.loose_cost
         return float(own + state.missing @ self.prices)
 
-    def violation(self) -> float:
+    def violation(self, stock_weight: float = 1.0) -> float:
         """The most that any row is missed by, unless its price says that missing it is the cheaper way."""
         rows, missing = self.task.rows, self.state.missing
         lacking = missing.copy()
@@ -91,7 +89,7 @@ class Mixture:
         total = np.cumsum(missing * in_stock)
         opening = in_stock & ~np.roll(rows.carries, 1)
         before = (total - missing)[np.maximum.accumulate(np.where(opening, np.arange(len(missing)), 0))]
-        lacking[in_stock] = (total - before)[in_stock]
+        lacking[in_stock] = stock_weight * (total - before)[in_stock]
         short = np.where(self.prices < 0.99 * rows.under_cost, lacking, 0)
         over = np.where((-self.prices < 0.99 * rows.over_cost) & ~in_stock, -missing, 0)
         return float(max((short * (rows.under_cost > 0)).max(), (over * (rows.over_cost > 0)).max()))

@@ -11,6 +11,7 @@ import numpy as np
 
 from rerail.engine.flow.arrays import Flags, Floats, Ints, kernel
 from rerail.engine.flow.core import Core
+from rerail.engine.flow.gait import Gait
 from rerail.engine.flow.pool import Pool, add_columns, column_price
 from rerail.engine.flow.rows import Rows
 
@@ -26,28 +27,31 @@ class Multipliers(NamedTuple):
 
 @kernel
 def improve_prices(
-    core: Core, rows: Rows, pool: Pool, multipliers: Multipliers, units: Ints, closed: Flags, rounds: int, steps: int
+    core: Core, rows: Rows, pool: Pool, multipliers: Multipliers, units: Ints, closed: Flags, gait: Gait
 ) -> Floats:
-    """Price the core `rounds` times with `steps` steps after each. Returns the mean prices of the later half."""
+    """One batch of pricings, with some steps after each. Returns the mean prices of its later half."""
     price, missing, step, _ = multipliers
     trial, before, mean = price.copy(), price.copy(), np.zeros(len(price))
-    for round_ in range(rounds):
+    for round_ in range(gait.rounds):
         for row in range(len(price)):
-            trial[row] = -np.inf if closed[row] else price[row]
-        add_columns(core, pool, units, trial, missing)
-        for _ in range(steps):
+            trial[row] = -np.inf if closed[row] else trial[row]
+        # The order turns, so that no unit always has the last pick.
+        add_columns(core, pool, np.roll(units, 37 * round_), trial, missing, step)
+        for number in range(gait.steps):
             for row in range(len(price)):
                 before[row] = price[row]
                 price[row] += step[row] * missing[row]
             project(rows, price, step)
             for row in range(len(price)):
-                # The mixtures answer the price after one more such step, which damps the swing.
-                trial[row] = -np.inf if closed[row] else 2 * price[row] - before[row]
-            _remix(pool, units, trial, missing, step)
+                # The mixtures answer the price after one more whole step, which damps the swing.
+                pull = price[row] - before[row]
+                price[row] = before[row] + gait.damping * pull
+                trial[row] = -np.inf if closed[row] else price[row] + pull
+            _remix(pool, units, trial, missing, step, number % gait.look_every == 0)
             _move_loose(rows, multipliers, trial)
-        if round_ >= rounds // 2:
+        if round_ >= gait.rounds // 2:
             for row in range(len(price)):
-                mean[row] += price[row] / (rounds - rounds // 2)
+                mean[row] += price[row] / (gait.rounds - gait.rounds // 2)
     return mean
 
 
@@ -78,18 +82,19 @@ def project(rows: Rows, price: Floats, step: Floats) -> None:
 
 
 @kernel
-def _remix(pool: Pool, units: Ints, trial: Floats, missing: Floats, step: Floats) -> None:
+def _remix(pool: Pool, units: Ints, trial: Floats, missing: Floats, step: Floats, all_columns: bool) -> None:
     """Shift each unit's weight to its cheapest column, from each other one, until their prices meet."""
     filled, weight, cost, _, _, size, row, value = pool
     in_best = np.zeros(len(trial))
     for unit in units:
-        best, least, used = 0, np.inf, 0
+        best, least = 0, np.inf
         for place in range(filled[unit]):
+            if cost[unit, place] == np.inf or not (all_columns or weight[unit, place] > 0):
+                continue
             price = column_price(cost, size, row, value, unit, place, trial)
-            used += weight[unit, place] > 0
             if price < least:
                 best, least = place, price
-        if least == np.inf or (used == 1 and weight[unit, best] > 0):
+        if least == np.inf or weight[unit, best] == 1:
             continue
         own_stiffness = 0.0
         for entry in range(size[unit, best]):

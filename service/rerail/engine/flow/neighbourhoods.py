@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rerail.engine.flow.arrays import Flags, Floats, floats
+from rerail.engine.flow.arrays import Flags, floats
 from rerail.engine.flow.core import Route
 from rerail.engine.flow.network import NO_EFFECT
 from rerail.engine.flow.relaxation import Relaxation

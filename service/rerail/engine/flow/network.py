@@ -151,3 +151,23 @@ def longest_path(first: Ints, head: Ints, weight: Ints) -> int:
             length[node] = max(length[node], length[head[arc]] + weight[arc])
         longest = max(longest, length[node])
     return longest
+
+
+@kernel
+def costs_through(arcs: Arcs, costs: Floats, sources: Ints) -> Floats:
+    """By arc, how much more than its unit's cheapest path the cheapest path over it costs, reserves aside."""
+    first, head = arcs.first, arcs.head
+    onward, so_far = np.zeros(len(first) - 1), np.full(len(first) - 1, np.inf)
+    for node in range(len(first) - 2, -1, -1):
+        if first[node] < first[node + 1]:
+            onward[node] = np.inf
+        for arc in range(first[node], first[node + 1]):
+            onward[node] = min(onward[node], costs[arc] + onward[head[arc]])
+    for source in sources:
+        so_far[source] = -onward[source]
+    through = np.empty(len(head))
+    for node in range(len(first) - 1):
+        for arc in range(first[node], first[node + 1]):
+            so_far[head[arc]] = min(so_far[head[arc]], so_far[node] + costs[arc])
+            through[arc] = so_far[node] + costs[arc] + onward[head[arc]]
+    return through

@@ -8,6 +8,8 @@ from rerail.engine.flow.arrays import Floats, Ints, inlined, kernel
 from rerail.engine.flow.core import Core, Route
 from rerail.engine.flow.network import ANYONE, Network, advance, reduced_costs
 
+CROWDING, TRIALS = 0.3, 2
+
 
 class Pool(NamedTuple):
     """By unit and place. A column is a path with its cost and its entries; a unit's weights sum to one."""
@@ -52,10 +54,11 @@ def column_price(cost: Floats, size: Ints, row: Ints, value: Floats, unit: int, 
 
 
 @kernel
-def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Floats) -> None:
+def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Floats, step: Floats) -> None:
     """Give each unit its cheapest path in the core, in place of a column that it can do without.
 
-    A price of minus infinity closes a row: columns that use it hand their weight to the new one.
+    Units that are alike would all get the same path, so each new column lowers the prices of its rows a little
+    for the units after it. A price of minus infinity closes a row: columns that use it hand their weight to the new one.
     """
     first, head, arc_cost, first_entry, entry_row, entry_value = core.arcs
     filled, weight, cost, length, path, size, row, value = pool
@@ -70,11 +73,30 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
                     least, best = through, arc
             to_go[node], choice[node] = least, best
 
+    walk = np.empty(path.shape[2], np.int32)
     position = np.full(len(prices), -1, np.int32)
     for unit in units:
         node = core.source[unit]
         if node < 0 or to_go[node] == np.inf:
             continue
+        for _ in range(TRIALS):
+            # Walk the best path under the new prices and correct the costs along it, until they hold.
+            steps, at = 0, node
+            while first[at] < first[at + 1]:
+                walk[steps], steps = at, steps + 1
+                at = head[choice[at]]
+            expected = to_go[node]
+            for at in walk[:steps][::-1]:
+                least, best = np.inf, choice[at]
+                for arc in range(first[at], first[at + 1]):
+                    through = arc_cost[arc] + to_go[head[arc]]
+                    for entry in range(first_entry[arc], first_entry[arc + 1]):
+                        through -= entry_value[entry] * prices[entry_row[entry]]
+                    if through < least:
+                        least, best = through, arc
+                to_go[at], choice[at] = least, best
+            if abs(to_go[node] - expected) < 1e-6:
+                break
         least, worst, spare, freed = np.inf, -np.inf, 0, 0.0 if filled[unit] else 1.0
         for place in range(filled[unit]):
             price = column_price(cost, size, row, value, unit, place, prices)
@@ -86,7 +108,7 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
             lighter = weight[unit, place] < weight[unit, spare]
             if lighter or (weight[unit, place] == weight[unit, spare] and price > worst):
                 worst, spare = price, place
-        if freed == 0 and to_go[node] > least - 1e-6:
+        if to_go[node] == np.inf or (freed == 0 and to_go[node] > least - 1e-6):
             continue
         if filled[unit] < weight.shape[1] and (filled[unit] == 0 or worst < np.inf):
             spare = filled[unit]
@@ -109,6 +131,7 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
         length[unit, spare], size[unit, spare], cost[unit, spare] = steps, entries, total
         for entry in range(entries):
             position[row[unit, spare, entry]] = -1
+            prices[row[unit, spare, entry]] -= CROWDING * step[row[unit, spare, entry]] * value[unit, spare, entry]
             missing[row[unit, spare, entry]] -= weight[unit, spare] * value[unit, spare, entry]
 
 

@@ -25,7 +25,15 @@ class Pricer:
         """The cheapest route of each of these units that has one, under these arc costs."""
         self._costs, self._assignment_price = costs, assignment_price
         relabel(self.network, costs, self._labels, self._threads)
-        routes = []
+        return self._search(units)
+
+    def detours(self, banned: Flags, units: Ints) -> list[Route]:
+        """The cheapest routes under the last costs without these arcs. The last labels still lead the way."""
+        self._costs[banned] = np.inf
+        return self._search(units)
+
+    def _search(self, units: Ints) -> list[Route]:
+        costs, assignment_price, routes = self._costs, self._assignment_price, []
         for unit in units.tolist():
             self.least[unit], path = self._finder.cheapest(self.network, unit, costs, self._labels, assignment_price)
             if len(path):

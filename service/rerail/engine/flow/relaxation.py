@@ -7,13 +7,12 @@ import numpy as np
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import Flags, Floats, ints
 from rerail.engine.flow.core import Core, Route
+from rerail.engine.flow.gait import BRISK, EXPLORING
 from rerail.engine.flow.mixture import Mixture
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.rows import Rows
 from rerail.engine.flow.task import Task
 
-# Steps and boxes are shares of the task's scale. Long routes need a gentle start, or their prices swing wildly.
-FIRST_STEP, FINAL_STEP = 0.005, 0.03
 CORE_ARCS_A_JOB = 100
 
 
@@ -44,23 +43,26 @@ class Relaxation:
         """
         network, mixture = self.task.network, self.mixture
         whole = Core(network.arcs, ints(np.arange(len(network.link))), network.fleet.source, np.inf)
-        least_batches = 4 if self.task.is_small else 12
+        small = self.task.is_small
         for batch in range(60):
-            step = min(FINAL_STEP, FIRST_STEP * P["g"] ** batch) if not self.task.is_small else FINAL_STEP
-            mixture.improve(whole, step, batches=1, box=P["obox"])
-            if deadline.passed or (batch >= least_batches and not mixture.drifting):
+            mixture.improve(whole, BRISK if small else EXPLORING, batches=1)
+            if deadline.passed or (batch >= (3 if small else 6) and not mixture.drifting):
                 break
         mixture.forget_impossible()
         self.prove()
 
     def refine(self, deadline: Deadline, size: int, box: float, enough: float = np.inf, most_cores: int = 60) -> None:
         """Steps on cores, where maintenance is kept, until the bound settles or reaches `enough`."""
-        mixture, tolerance, bounds = self.mixture, self.task.tolerance, [self.bound]
+        task, mixture = self.task, self.mixture
+        precision, balance = (task.tolerance, 0.05) if task.is_small else (10 * task.tolerance, 0.3)
         for number in range(most_cores):
             if deadline.passed or self.bound >= enough:
                 break
-            growth = 2.0 if self.task.is_small else 1.3
-            mixture.improve(self.core(size), FINAL_STEP, batches=3, box=min(box * growth**number, 1e9))
+            gait, before = BRISK, self.bound
+            if not task.is_small:
+                step = min(BRISK.step, EXPLORING.step * 1.4**number)
+                gait = gait._replace(step=step, damping=min(1.0, EXPLORING.step / step) if task.is_huge else 1.0)
+            mixture.improve(self.core(size), gait, batches=3 if task.is_small else 2, box=box)
             value = self.prove()
             if P["v"]:
                 print(
@@ -71,14 +73,9 @@ class Relaxation:
                     round(mixture.violation(), 2),
                     mixture._boost.max(),
                 )
-            bounds.append(self.bound)
-            precision = tolerance if self.task.is_small else 10 * tolerance
-            close = mixture.cost() - self.bound < precision and not mixture.drifting
-            if (
-                close
-                and mixture.violation() < (0.05 if self.task.is_small else 0.3)
-                and bounds[-1] - bounds[-2] < precision
-            ):
+            box *= 2 if task.is_small else 1.4 if value > before - precision else 0.7
+            close = mixture.cost() - self.bound < precision and self.bound - before < precision
+            if close and not mixture.drifting and mixture.violation() < balance:
                 break
 
     def prove(self, prices: Floats | None = None) -> float:

@@ -11,6 +11,7 @@ from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import Floats
 from rerail.engine.flow.core import Core, Route
 from rerail.engine.flow.dive import Dive, Pace
+from rerail.engine.flow.gait import GENTLE
 from rerail.engine.flow.neighbourhoods import Neighbourhood, Neighbourhoods
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.program import solve_program
@@ -21,6 +22,7 @@ Report = Callable[[str, float, float], None]  # the stage that has just worked, 
 PROGRAM_ARCS_A_JOB, LEAST_PROGRAM_ARCS, MOST_PROGRAM_ARCS = 50, 3000, 120_000
 NEIGHBOURHOOD_JOBS, NEIGHBOURHOOD_ARCS = 70, 4000
 IDLE_ROUNDS = 12
+HABIT_ASSIGNMENT_PRICE = 1e5
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,14 @@ class _Found:
 class Solver:
     """Work is done in pairs, one on each of two threads, and taken in a fixed order so that timing decides nothing."""
 
-    def __init__(self, task: Task, threads: Executor, seed: int, report: Report) -> None:
+    def __init__(self, task: Task, threads: Executor, seed: int, report: Report | None = None) -> None:
         self._task, self._threads, self._seed, self._report = task, threads, seed, report
         self._pricer = Pricer(task.network, threads)
         self._solutions: list[Solution] = []
         self._bound = -np.inf
-        self.seeds = self._pricer.cheapest(task.habit, 0.0, self._pricer.units)
-        """A unit that has no route at all is missing here, and then the task cannot be solved."""
+        self.seeds = self._pricer.cheapest(task.habit, HABIT_ASSIGNMENT_PRICE, self._pricer.units)
+        self.stranded = set(self._pricer.units.tolist()) - {seed.unit for seed in self.seeds}
+        """Units that have no route at all. With any of them the task cannot be solved."""
 
     @property
     def _cost(self) -> float:
@@ -62,7 +65,7 @@ class Solver:
         if earlier and earlier.solutions:
             self.seeds = earlier.solutions[0].routes
         self._take("repair", [self._program(self._pricer.core(self.seeds, 0), [], deadline.at_least(0.5))()])
-        pricing = deadline.share(0.6 if task.is_small else 0.45)
+        pricing = deadline.share(0.6 if task.is_small else 0.35)
         prices = np.clip(earlier.prices, -task.rows.over_cost, task.rows.under_cost) if earlier else task.neutral_prices
         root = Relaxation(task, self._pricer, self.seeds, prices)
         if earlier is None:
@@ -87,9 +90,19 @@ class Solver:
 
     def _solve_large(self, root: Relaxation, deadline: Deadline) -> None:
         second = Pricer(self._task.network, None)
-        pace = Pace(upset=max(10.0, self._task.jobs / 25), leap=max(0.5, self._task.jobs / 600))
-        other = replace(pace, upset=0.6 * pace.upset, step=0.6 * pace.step)
-        diving = deadline.share(0.7)
+        pace = Pace(upset=max(10.0, self._task.jobs / 25))
+        if self._task.is_huge:
+            pace = Pace(
+                upset=self._task.jobs / 20,
+                gait=GENTLE._replace(rounds=8),
+                box=1,
+                leap=10,
+                settled=0.5,
+                stock_weight=0.3,
+                steps_a_core=10,
+            )
+        other = replace(pace, upset=0.6 * pace.upset, risk=0.8 * pace.risk)
+        diving = deadline.share(0.85)
         self._in_pairs(
             "dive",
             partial(self._dive, root, self._pricer.alone(), pace, diving),
@@ -131,7 +144,8 @@ class Solver:
                 round(max(self._bound + V[1], -1e9)),
                 round(V[2].elapsed, 2),
             )
-        self._report(stage, self._cost, self._bound)
+        if self._report:
+            self._report(stage, self._cost, self._bound)
 
     def _program(self, core: Core, hint: Sequence[Route], deadline: Deadline) -> Callable[[], _Found]:
         return lambda: _Found(

@@ -41,6 +41,10 @@ class Task:
         """Whether one integer program can be expected to solve it."""
         return self.jobs <= 180
 
+    @property
+    def is_huge(self) -> bool:
+        return self.jobs > 600
+
     def joined(self, routes: list[Route], rest: Solution) -> Solution:
         """The solution of whole routes whose last parts were solved as `rest`, for what the first parts had left."""
         return Solution(routes, self.usage(routes)[0] + rest.cost - self.usage(rest.routes)[0], rest.short)

@@ -1,52 +1,49 @@
 """Joins the unit types' blocks of arcs into one network."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from rerail.engine.flow.arrays import floats, ints
+from rerail.engine.flow.arrays import Floats, floats, ints
 from rerail.engine.flow.builder import NetworkBuilder, Packed
 from rerail.engine.flow.network import Fleet
+from rerail.engine.network.block import Block, LinkTable
 from rerail.engine.network.marks import mark_links
 from rerail.engine.network.reserves import EffectTable, reserves_of
 from rerail.engine.network.skeleton import Skeleton
 from rerail.engine.problem import Problem
 
 
-class Block(Protocol):
-    """The arcs of one unit type. Its nodes end before `end_node`, and the last is its sink."""
+@dataclass(frozen=True)
+class Blueprint:
+    skeleton: Skeleton
+    source: Mapping[str, int]  # by unit, in the order in which units are numbered
+    tails: Mapping[int, str]  # by link: whose tail it was
+    states: Callable[[str], int]  # of a unit type
+    add_arcs: Callable[[Block], None]
+    assignment_cost: float | None  # without one, units of a type are alike
+    assignment_row: int
 
-    end_node: int
 
-    def source(self, unit: str) -> int: ...
-
-    def add_to(self, builder: NetworkBuilder, effects: EffectTable) -> None: ...
-
-
-def assemble(
-    problem: Problem,
-    units: Sequence[str],
-    skeleton: Skeleton,
-    tails: Mapping[int, str],
-    make_block: Callable[[str, int], Block],
-    assignment_cost: float | None,
-    assignment_row: int,
-) -> Packed:
-    """`make_block` takes a unit type and its first node. Without an assignment cost, units of a type are alike."""
+def assemble(problem: Problem, blueprint: Blueprint) -> Packed:
+    units, links = list(blueprint.source), LinkTable(blueprint.skeleton)
     reserves = {name: reserves_of(problem, name) for name in sorted(set(map(problem.type_id, units)))}
     width = max([1, *map(len, reserves.values())])
-    builder, bounds, tables, ripe = NetworkBuilder(), [0], [], []
+    builder, bounds, ripe = NetworkBuilder(), [0], []
+    tables: list[Floats] = []
     source, held = np.zeros(len(units), np.int32), np.zeros((len(units), width))
     for unit_type, own in reserves.items():
-        block, effects = make_block(unit_type, bounds[-1]), EffectTable(problem, own, width, sum(map(len, tables)))
-        block.add_to(builder, effects)
+        effects = EffectTable(problem, own, width, sum(map(len, tables)))
+        block = Block(problem, links, unit_type, blueprint.states(unit_type), bounds[-1], builder, effects)
+        blueprint.add_arcs(block)
         members = [place for place, unit in enumerate(units) if problem.type_id(unit) == unit_type]
-        source[members] = [block.source(units[place]) for place in members]
+        source[members] = [block.node(blueprint.source[units[place]]) for place in members]
         table, held[members] = effects.finish([units[place] for place in members])
         bounds.append(block.end_node)
         tables.append(table)
         ripe.append(effects.ripe())
-    owner, mark = mark_links(problem, units, skeleton, tails, assignment_cost is not None)
-    fleet = Fleet(ints(source), held, owner, mark, float(assignment_cost or 0), assignment_row)
+    by_name = blueprint.assignment_cost is not None
+    owner, mark = mark_links(problem, units, blueprint.skeleton, blueprint.tails, by_name)
+    fleet = Fleet(ints(source), held, owner, mark, float(blueprint.assignment_cost or 0), blueprint.assignment_row)
     return builder.pack(bounds, fleet, np.concatenate(tables), floats(ripe))

@@ -1,4 +1,4 @@
-"""Multiplies the skeleton out for one type of base: each link becomes an arc for each group of extras that it carries."""
+"""The arcs of one type of base. Those that carry extras are the hyperarcs: a group rides, couples or uncouples as one."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement, islice
@@ -6,94 +6,46 @@ from itertools import combinations, combinations_with_replacement, islice
 import numpy as np
 
 from rerail.engine.flow.arrays import Floats, Ints, floats, ints
-from rerail.engine.flow.builder import NO_ROW, Entry, NetworkBuilder
-from rerail.engine.flow.network import NO_EFFECT
+from rerail.engine.flow.builder import NO_ROW, Entry
 from rerail.engine.network.base_rows import BaseRows
+from rerail.engine.network.block import Block
 from rerail.engine.network.candidates import Candidate
 from rerail.engine.network.compositions import Compositions
 from rerail.engine.network.layout import Layout
-from rerail.engine.network.reserves import EffectTable
-from rerail.engine.network.skeleton import Kind, Skeleton
-from rerail.engine.network.slots import takes
+from rerail.engine.network.skeleton import Kind
 from rerail.engine.network.tariff import Tariff
-from rerail.engine.problem import Problem, first_movement
+from rerail.engine.problem import first_movement
 
 MOST_PARTNER_GROUPS = 200
-_NO_EFFECT = ints([NO_EFFECT])
-
-
-class LinkTable:
-    """The skeleton as arrays."""
-
-    def __init__(self, skeleton: Skeleton) -> None:
-        self.rank = skeleton.ranks()
-        self.tail, self.head = self.rank[skeleton.tail], self.rank[skeleton.head]
-        self._kind = ints(skeleton.kind)
-
-    def of(self, kind: Kind) -> Ints:
-        return ints(np.flatnonzero(self._kind == kind))
 
 
 class BaseArcs:
-    """An arc's tag is the composition that it leads to."""
+    """A base's state is the group of extras that it has with it."""
 
-    def __init__(
-        self, layout: Layout, links: LinkTable, rows: BaseRows, tariff: Tariff, groups: Compositions, first_node: int
-    ) -> None:
-        self._problem: Problem = layout.problem
-        self._layout, self._links, self._rows, self._tariff, self._groups = layout, links, rows, tariff, groups
-        self._type, self._first_node = groups.base.id, first_node
-        self._every = np.arange(len(groups))
+    def __init__(self, block: Block, layout: Layout, rows: BaseRows, tariff: Tariff, groups: Compositions) -> None:
+        self._block, self._problem, self._links, self._effects = block, block.problem, block.links, block.effects
+        self._layout, self._rows, self._tariff, self._groups, self._type = layout, rows, tariff, groups, block.unit_type
         self._consists = np.hstack((np.zeros((len(groups), len(self._problem.base_types))), groups.counts))
         self._consists[:, self._problem.base_types.index(self._type)] = 1
-        self.end_node = first_node + len(links.rank) * len(groups)
 
-    def source(self, base: str) -> int:
-        return self._first_node + int(self._links.rank[self._layout.source[base]]) * len(self._groups)
-
-    def add_to(self, builder: NetworkBuilder, effects: EffectTable) -> None:
-        self._builder, self._effects = builder, effects
-        self._add(self._links.of(Kind.PLAIN), self._every, self._every)
-        connection = self._problem.deviation_cost("connections")
-        entries = [(self._rows.deviation["connections"], 1)]
-        self._add(self._links.of(Kind.CONNECT), self._every, self._every, connection, entries)
+    def add_all(self) -> None:
+        block, links, deviation = self._block, self._links, self._rows.deviation
+        block.add(links.of(Kind.PLAIN))
+        block.add(links.of(Kind.CONNECT), self._problem.deviation_cost("connections"), [(deviation["connections"], 1)])
         self._add_shunts(Kind.UNCOUPLE, self._groups.larger, self._groups.smaller)
         self._add_shunts(Kind.COUPLE, self._groups.smaller, self._groups.larger)
         candidate = self._layout.skeleton.candidate
-        rides = self._links.of(Kind.RIDE).tolist()
-        self._add_runs([link for link in rides if candidate[link].trip is None])
-        self._add_trips([link for link in rides if candidate[link].trip is not None])
+        self._add_runs([link for link in links.of(Kind.RIDE) if candidate[link].trip is None])
+        self._add_trips([link for link in links.of(Kind.RIDE) if candidate[link].trip is not None])
         for kind in (Kind.ASSIST, Kind.HAULED):
             self._add_partners(kind)
-        self._add_visits()
+        block.add_visits(self._rows.visits, deviation["maintenance"])
         self._add_starts()
         self._add_tails()
         self._add_ends()
 
-    def _add(
-        self,
-        links: Sequence[int] | Ints,
-        before: Sequence[int] | Ints | np.ndarray,
-        after: Sequence[int] | Ints | np.ndarray,
-        cost: float | Floats = 0.0,
-        entries: Sequence[Entry] = (),
-        effect: Ints = _NO_EFFECT,
-    ) -> None:
-        """Arcs by link and by pair of compositions."""
-        link, width = ints(links)[:, None], len(self._groups)
-        head = self._first_node + self._links.head[link] * width + ints(after)
-        self._builder.add(
-            self._first_node + self._links.tail[link] * width + ints(before),
-            np.where(self._links.head[link] == self._links.rank[Skeleton.SINK], self.end_node - 1, head),
-            link,
-            cost=cost,
-            tag=ints(after),
-            entries=entries,
-            effect=effect[:, None],
-        )
-
-    def _add_shunts(self, kind: Kind, before: np.ndarray, after: np.ndarray) -> None:
-        problem, counts, links = self._problem, self._groups.counts, self._links.of(kind).tolist()
+    def _add_shunts(self, kind: Kind, before: Ints, after: Ints) -> None:
+        problem, counts, links = self._problem, self._groups.counts, self._links.of(kind)
         shunts = [self._layout.shunts[link] for link in links]
         cost = np.outer(
             [problem.world.stations[s.station].shunt_cost * (not s.paid) for s in shunts], np.ones(len(before))
@@ -110,10 +62,7 @@ class BaseArcs:
             (ints([self._rows.stock[s.station, extra].row_at(s.time) for s in shunts])[:, None], released)
             for extra, released in enumerate((counts[before] - counts[after]).T)
         ]
-        self._add(links, before, after, cost, entries)
-
-    def _movements(self, links: Sequence[int]) -> list[Candidate]:
-        return [self._layout.skeleton.candidate[link] for link in links]
+        self._block.add(links, cost, entries, change=(before, after))
 
     def _storage(self, movements: Sequence[Candidate], consists: Floats) -> list[Entry]:
         storage, vehicles = self._rows.storage, consists @ self._tariff.vehicles
@@ -124,18 +73,18 @@ class BaseArcs:
         return [(ints(leaving)[:, None], vehicles), (ints(coming)[:, None], -vehicles)]
 
     def _add_runs(self, links: Sequence[int]) -> None:
-        runs = self._movements(links)
+        runs = self._links.candidates(links)
         cost = self._tariff.running(runs, self._consists) + floats([run.cost for run in runs])[:, None]
         counted = ints([self._rows.empty_runs if run.start < self._problem.span.end else NO_ROW for run in runs])
         entries = [(counted[:, None], 1), *self._storage(runs, self._consists)]
-        self._add(links, self._every, self._every, cost, entries, self._effects.add_movements(runs))
+        self._block.add(links, cost, entries, self._effects.add_movements(runs))
 
     def _add_trips(self, links: Sequence[int]) -> None:
-        effect = self._effects.add_movements(self._movements(links))
+        effect = self._effects.add_movements(self._links.candidates(links))
         nobody = np.zeros(len(self._tariff.types))
         self._add_leading(links, effect, nobody, nobody, [])
         world = self._problem.world
-        for place, trip in enumerate(self._movements(links)):
+        for place, trip in enumerate(self._links.candidates(links)):
             assert trip.trip is not None
             for partners in islice(self._partner_groups(world.trips[trip.trip].max_bases), MOST_PARTNER_GROUPS):
                 assisting, hauled = (
@@ -158,7 +107,7 @@ class BaseArcs:
         self, links: Sequence[int], effect: Ints, assisting: Floats, hauled: Floats, entries: list[Entry]
     ) -> None:
         """The arcs that cover trips. They carry the revenue of the whole train, further bases included."""
-        problem, tariff, rows, trips = self._problem, self._tariff, self._rows, self._movements(links)
+        problem, tariff, rows, trips = self._problem, self._tariff, self._rows, self._links.candidates(links)
         names, train = [trip.trip or "" for trip in trips], self._consists + assisting + hauled
         cost = tariff.running(trips, self._consists) + floats([trip.cost for trip in trips])[:, None]
         cost += tariff.service(names, self._consists + assisting) + tariff.barred(names, train)
@@ -177,32 +126,16 @@ class BaseArcs:
             *self._storage(trips, self._consists),
             *entries,
         ]
-        self._add(links, self._every, self._every, cost, entries, effect)
+        self._block.add(links, cost, entries, effect)
 
     def _add_partners(self, kind: Kind) -> None:
-        links, alone = self._links.of(kind).tolist(), self._consists[:1]
-        trips = self._movements(links)
+        links, alone = self._links.of(kind), self._consists[:1]
+        trips = self._links.candidates(links)
         partner = ints([self._rows.partner(trip.trip or "", self._type, kind) for trip in trips])
         entries = [(partner[:, None], 1), *self._storage(trips, alone)]
-        self._add(links, [0], [0], self._tariff.running(trips, alone), entries, self._effects.add_movements(trips))
-
-    def _add_visits(self) -> None:
-        """A visit is new, or else it is one that the previous rosters had for this type, as long as those last."""
-        problem, rows, candidate = self._problem, self._rows, self._layout.skeleton.candidate
-        links = [link for link in self._links.of(Kind.VISIT).tolist() if takes(problem, candidate[link], self._type)]
-        slots = self._movements(links)
-        effect, cost = self._effects.add_visits(slots), floats([slot.cost for slot in slots])[:, None]
-        occupied = [rows.capacity[slot] for slot in slots]
-        first, stop = ints([each.start for each in occupied]), ints([each.stop for each in occupied])
-        room: list[Entry] = [
-            (np.where(first + offset < stop, first + offset, NO_ROW)[:, None], 1)
-            for offset in range(max(map(len, occupied), default=0))
-        ]
-        change, counted = problem.deviation_cost("maintenance"), rows.deviation["maintenance"]
-        self._add(links, self._every, self._every, cost + change, [*room, (counted, 1)], effect)
-        kept = ints([rows.kept_visit.get((self._type, (s.workshop, s.maintenance, s.start)), NO_ROW) for s in slots])
-        cost = np.where(kept[:, None] == NO_ROW, np.inf, cost - change)
-        self._add(links, self._every, self._every, cost, [*room, (counted, -1), (kept[:, None], 1)], effect)
+        self._block.add(
+            links, self._tariff.running(trips, alone), entries, self._effects.add_movements(trips), ([0], [0])
+        )
 
     def _add_starts(self) -> None:
         problem = self._problem
@@ -216,7 +149,7 @@ class BaseArcs:
                 for extra, time in start.released
             ]
             cost = start.shunt_cost + self._groups.base.fixed_cost * moves_first
-            self._add([link], [0], [self._groups.index[start.staying]], cost, entries)
+            self._block.add([link], cost, entries, change=([0], [self._groups.index[start.staying]]))
 
     def _add_tails(self) -> None:
         problem = self._problem
@@ -226,17 +159,17 @@ class BaseArcs:
             tail = problem.parts[base].tail
             effect, taken = self._effects.add_tail(tail), (self._rows.tail[base], 1)
             if (movement := first_movement(tail)) is None:
-                self._add([link], self._every, self._every, 0.0, [taken, *self._left_at(tail[0].origin)], effect)
+                self._block.add([link], 0.0, [taken, *self._left_at(tail[0].origin)], effect)
             else:
                 group = [self._groups.index[problem.extras_of(base, movement)]]
-                self._add([link], group, group, 0.0, [taken], effect)
+                self._block.add([link], 0.0, [taken], effect, (group, group))
 
     def _add_ends(self) -> None:
         for link, station in self._layout.ends.items():
-            self._add([link], self._every, self._every, 0.0, self._left_at(station))
+            self._block.add([link], 0.0, self._left_at(station))
             if (home := self._rows.home.get((self._type, station))) is not None:
                 entries = [*self._left_at(station), (home, 1), (self._rows.deviation["end_positions"], -1)]
-                self._add([link], self._every, self._every, -self._problem.deviation_cost("end_positions"), entries)
+                self._block.add([link], -self._problem.deviation_cost("end_positions"), entries)
 
     def _left_at(self, station: str) -> list[Entry]:
         """Extras that end with their base count as stock that is left over."""

@@ -1,14 +1,14 @@
 """The rows that the bases share."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 
 from rerail.engine.flow.builder import NO_ROW
 from rerail.engine.flow.rows import RowsBuilder, Stock
+from rerail.engine.network.block import VisitRows
 from rerail.engine.network.layout import Layout
 from rerail.engine.network.skeleton import Kind
-from rerail.engine.network.slots import capacity_rows, slot_key
 from rerail.engine.network.starts import loose_from
 from rerail.engine.problem import Problem, first_movement
 from rerail.model.base import DEVIATIONS, Deviation
@@ -28,23 +28,16 @@ class BaseRows:
             for trip in problem.open_trips
         }
         self.tail = {base: rows.add(1, under_cost=problem.hard_cost) for base in layout.tails.values()}
-        self.capacity = capacity_rows(problem, layout.slots, problem.fixed_steps(problem.parts), rows)
+        self.visits = VisitRows(problem, problem.bases, layout.slots, problem.fixed_steps(problem.parts), rows)
         self.empty_runs = NO_ROW if policy.max_empty_runs is None else rows.add(policy.max_empty_runs)
 
-        visits = Counter(
-            (problem.type_id(base), slot_key(step))
-            for base in problem.bases
-            for step in problem.parts[base].middle
-            if not step.moves
-        )
-        self.kept_visit = {visit: rows.add(count) for visit, count in visits.items()}
-        vacancies = self._vacancies()
+        vacancies = problem.vacancies
         self.home = {place: rows.add(count) for place, count in vacancies.items() if place[0] in problem.base_types}
         self.unkept: dict[Deviation, int] = {
             "compositions": sum(trip.key in problem.riders for trip in problem.open_trips),
             "connections": 0,
             "assignments": 0,
-            "maintenance": visits.total(),
+            "maintenance": self.visits.planned,
             "end_positions": vacancies.total(),
         }
         self.deviation = {kind: self._add_deviation(kind) for kind in DEVIATIONS}
@@ -72,14 +65,6 @@ class BaseRows:
         if limit is None:
             return self.builder.add(0, over_cost=0)
         return self.builder.add(limit - self.unkept[kind], over_cost=self._problem.policy.excess_cost)
-
-    def _vacancies(self) -> Counter[tuple[str, str]]:
-        """By type and station, the planned end positions that no tail fills."""
-        problem = self._problem
-        planned = Counter((problem.type_id(unit), problem.judge.planned_ends[unit]) for unit in problem.parts)
-        return planned - Counter(
-            (problem.type_id(unit), parts.tail[-1].destination) for unit, parts in problem.parts.items() if parts.tail
-        )
 
     def _add_stocks(self) -> dict[tuple[str, int], Stock]:
         """The loose extras at each station, by type."""

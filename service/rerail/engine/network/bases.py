@@ -9,8 +9,8 @@ from rerail.engine.flow.arrays import Floats, floats
 from rerail.engine.flow.core import Route
 from rerail.engine.flow.network import reduced_costs
 from rerail.engine.flow.task import Task
-from rerail.engine.network.assembly import assemble
-from rerail.engine.network.base_arcs import BaseArcs, LinkTable
+from rerail.engine.network.assembly import Blueprint, assemble
+from rerail.engine.network.base_arcs import BaseArcs
 from rerail.engine.network.base_rows import BaseRows
 from rerail.engine.network.candidates import Detail
 from rerail.engine.network.compositions import Compositions
@@ -26,27 +26,30 @@ PRECISION = 5e-5
 
 class BaseModel:
     def __init__(self, problem: Problem, detail: Detail) -> None:
-        self.problem, self._detail = problem, detail
+        self.problem, self.detail = problem, detail
         layout = self.layout = Layout(problem, detail)
         self.shared = BaseRows(problem, layout)
-        self.tariff, links = Tariff(problem), LinkTable(layout.skeleton)
-        self._groups = {name: Compositions(problem, name, detail) for name in problem.base_types}
-        packed = assemble(
-            problem,
-            problem.bases,
+        self.tariff = Tariff(problem)
+        self.groups = {name: Compositions(problem, name, detail) for name in problem.base_types}
+        blueprint = Blueprint(
             layout.skeleton,
+            layout.source,
             layout.tails,
-            lambda name, first: BaseArcs(layout, links, self.shared, self.tariff, self._groups[name], first),
-            problem.deviation_cost("assignments") if problem.counts("assignments") else None,
-            self.shared.deviation["assignments"],
+            states=lambda name: len(self.groups[name]),
+            add_arcs=lambda block: BaseArcs(
+                block, layout, self.shared, self.tariff, self.groups[block.unit_type]
+            ).add_all(),
+            assignment_cost=problem.deviation_cost("assignments") if problem.counts("assignments") else None,
+            assignment_row=self.shared.deviation["assignments"],
         )
-        self.network, self._tag = packed.network, packed.tag
+        packed = assemble(problem, blueprint)
+        self.network, self.tag = packed.network, packed.tag
         self.rows = self.shared.builder.build()
         self.constant = constant_cost(problem, self.shared, self.tariff)
 
     def task(self) -> Task:
         times = floats([trip.start for trip in self.problem.open_trips])
-        precision = 0.0 if self._detail is Detail.FULL else PRECISION
+        precision = 0.0 if self.detail is Detail.FULL else PRECISION
         return Task(self.network, self.rows, times, self._habit(), self.layout.skeleton.link_times(), precision)
 
     def _habit(self) -> Floats:
@@ -59,18 +62,18 @@ class BaseModel:
         costs = reduced_costs(self.network.arcs, prices) + straying[self.network.link]
         planned = planned_compositions(self.layout)
         first_arcs = self.network.arcs.first[self.network.blocks].tolist()
-        for groups, first, stop in zip(self._groups.values(), first_arcs, first_arcs[1:], strict=False):
+        for groups, first, stop in zip(self.groups.values(), first_arcs, first_arcs[1:], strict=False):
             tags = np.full(len(straying), -1)
             tags[list(planned)] = [groups.index.get(group, -1) for group in planned.values()]
-            costs[first:stop] -= 1e6 * (tags[self.network.link[first:stop]] == self._tag[first:stop])
+            costs[first:stop] -= 1e6 * (tags[self.network.link[first:stop]] == self.tag[first:stop])
         return costs
 
     def duties(self, routes: Sequence[Route]) -> list[Duty]:
         skeleton, maker, duties = self.layout.skeleton, StepMaker(self.problem), []
         for route in sorted(routes, key=lambda route: route.unit):
             duty = Duty(self.problem.bases[route.unit])
-            groups = self._groups[self.problem.type_id(duty.base)].groups
-            for link, tag in zip(self.network.link[route.path].tolist(), self._tag[route.path].tolist(), strict=True):
+            groups = self.groups[self.problem.type_id(duty.unit)].groups
+            for link, tag in zip(self.network.link[route.path].tolist(), self.tag[route.path].tolist(), strict=True):
                 kind = skeleton.kind[link]
                 if link in skeleton.candidate:
                     duty.steps.append(maker.step(skeleton.candidate[link], kind is Kind.HAULED))

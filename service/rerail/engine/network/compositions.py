@@ -6,7 +6,7 @@ from itertools import islice, pairwise, product
 
 import numpy as np
 
-from rerail.engine.flow.arrays import floats
+from rerail.engine.flow.arrays import floats, ints
 from rerail.engine.network.candidates import Detail
 from rerail.engine.problem import Composition, Problem, first_movement
 
@@ -33,7 +33,7 @@ class Compositions:
         self.counts = floats(self.groups).reshape(len(self.groups), len(extras))
         within = (self.counts[:, None, :] <= self.counts[None, :, :]).all(axis=2)
         np.fill_diagonal(within, False)
-        self.smaller, self.larger = np.nonzero(within)
+        self.smaller, self.larger = map(ints, np.nonzero(within))
 
     def __len__(self) -> int:
         return len(self.groups)

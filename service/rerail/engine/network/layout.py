@@ -51,7 +51,7 @@ class Layout:
             self._links_from[link.origin].append(link)
 
         self._after_start = {base: self._add_start(base) for base in problem.bases}
-        self._end = {station: self._add_end(station) for station in sorted(problem.world.stations)}
+        self._end = {station: self.skeleton.add_end(station, self.ends) for station in sorted(problem.world.stations)}
         self._before_tail = {base: self._add_tail(base) for base in problem.bases if problem.parts[base].tail}
         self._before_trip: dict[str, Departure] = {}
         self._after_trip: dict[str, list[Inflow]] = {}
@@ -97,11 +97,6 @@ class Layout:
                 self.idle_starts.add(link)
             inflows.append(Inflow(node, self.problem.standing[base].station, start.free, start.ready))
         return inflows
-
-    def _add_end(self, station: str) -> Outflow:
-        node = self.skeleton.node(math.inf, Phase.LEAVING)
-        self.ends[self.skeleton.link(node, Skeleton.SINK, Kind.END)] = station
-        return Outflow(node, station, math.inf)
 
     def _add_tail(self, base: str) -> Departure:
         tail = self.problem.parts[base].tail

@@ -89,12 +89,19 @@ class Skeleton:
         """The node after an activity. It lies after the start even if the activity takes no time."""
         return self.node(max(candidate.end, candidate.start + 1e-3), Phase.ARRIVED)
 
+    def add_end(self, station: str, ends: dict[int, str]) -> Outflow:
+        """The way out for units whose rosters end at this station. Its link is noted in `ends`."""
+        node = self.node(math.inf, Phase.LEAVING)
+        ends[self.link(node, self.SINK, Kind.END)] = station
+        return Outflow(node, station, math.inf)
+
     def link_times(self) -> Floats:
         times = np.full(len(self.tail), np.inf)
         times[list(self.candidate)] = [done.start for done in self.candidate.values()]
         # Coupling is decided when it begins and uncoupling when it ends, which is when each touches the stock.
+        into_tails = {self.tail[link] for link, kind in enumerate(self.kind) if kind is Kind.TAIL}
         for link, kind in enumerate(self.kind):
-            if kind in (Kind.COUPLE, Kind.START):
+            if kind in (Kind.COUPLE, Kind.START) and self.head[link] not in into_tails:
                 times[link] = self.time[self.tail[link]]
             elif kind is Kind.UNCOUPLE:
                 times[link] = self.time[self.head[link]] - 1e-4

@@ -24,7 +24,7 @@ def starts_of(problem: Problem, base: str) -> Iterator[Start]:
     available = {extra: problem.available_from(extra, problem.standing[extra].free) for extra in hosted}
     for staying in islice(product(*(range(count, -1, -1) for count in whole)), MOST_COMPOSITIONS):
         leaving = leaving_extras(problem, base, staying)
-        if leaving and (shunt is None or not all(_has_time_to_uncouple(problem, u, shunt) for u in (base, *leaving))):
+        if leaving and (shunt is None or not all(has_time_to_uncouple(problem, u, shunt) for u in (base, *leaving))):
             continue
         shunting = (shunt or 0) if leaving or standing.sunk_uncoupling else 0
         ready = max(
@@ -53,18 +53,23 @@ def leaving_extras(problem: Problem, base: str, staying: Composition) -> list[st
     return leaving
 
 
-def loose_from(problem: Problem, extra: str) -> float:
-    """When coupling can begin for an extra that does not stay with a base."""
+def released_at(problem: Problem, extra: str) -> float:
+    """When an extra that does not stay with a base stands loose."""
     standing = problem.standing[extra]
     shunt = problem.shunt_seconds(standing.station) or 0
     time = standing.arrived
     if standing.came_coupled:
         time = (time if standing.uncoupling_planned else max(time, problem.now)) + shunt
-    time = max(time, standing.free)
+    return max(time, standing.free)
+
+
+def loose_from(problem: Problem, extra: str) -> float:
+    """When coupling can begin for it."""
+    time, shunt = released_at(problem, extra), problem.shunt_seconds(problem.standing[extra].station) or 0
     # It may be coupled in the last minutes of a spell, as long as it does not leave before the end.
     return max(time, problem.available_from(extra, time + shunt) - shunt)
 
 
-def _has_time_to_uncouple(problem: Problem, unit: str, shunt: float) -> bool:
+def has_time_to_uncouple(problem: Problem, unit: str, shunt: float) -> bool:
     standing = problem.standing[unit]
     return standing.first_visit_start is None or standing.first_visit_start >= standing.arrived + shunt

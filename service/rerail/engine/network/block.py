@@ -1,0 +1,115 @@
+"""The arcs of one unit type: each link of the skeleton becomes an arc for each state that a unit can be in on it."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rerail.engine.flow.arrays import Ints, floats, ints
+from rerail.engine.flow.builder import NO_ROW, Entry, NetworkBuilder
+from rerail.engine.flow.network import NO_EFFECT
+from rerail.engine.flow.rows import RowsBuilder
+from rerail.engine.network.candidates import Candidate
+from rerail.engine.network.reserves import EffectTable
+from rerail.engine.network.skeleton import Kind, Skeleton
+from rerail.engine.network.slots import capacity_rows, slot_key, takes
+from rerail.engine.problem import Problem
+from rerail.rules.world import Step
+
+_NO_EFFECT = ints([NO_EFFECT])
+
+
+class LinkTable:
+    """A skeleton as arrays."""
+
+    def __init__(self, skeleton: Skeleton) -> None:
+        self.skeleton, self.rank = skeleton, skeleton.ranks()
+        self.tail, self.head = self.rank[skeleton.tail], self.rank[skeleton.head]
+        self._kind = ints(skeleton.kind)
+
+    def of(self, kind: Kind) -> list[int]:
+        return list(np.flatnonzero(self._kind == kind).tolist())
+
+    def candidates(self, links: Iterable[int]) -> list[Candidate]:
+        return [self.skeleton.candidate[link] for link in links]
+
+
+class VisitRows:
+    """Workshop capacity, and the visits that the previous rosters had, by unit type and slot."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        units: Iterable[str],
+        slots: Sequence[Candidate],
+        fixed: Iterable[Step],
+        rows: RowsBuilder,
+    ) -> None:
+        self.capacity = capacity_rows(problem, slots, fixed, rows)
+        middles = ((unit, step) for unit in units for step in problem.parts[unit].middle)
+        planned = Counter((problem.type_id(unit), slot_key(step)) for unit, step in middles if not step.moves)
+        self.kept = {visit: rows.add(count) for visit, count in planned.items()}
+        self.planned = planned.total()
+
+
+class Block:
+    """Its nodes start at `first_node`, `states` for each node of the skeleton. An arc's tag is the state it leads to."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        links: LinkTable,
+        unit_type: str,
+        states: int,
+        first_node: int,
+        builder: NetworkBuilder,
+        effects: EffectTable,
+    ) -> None:
+        self.problem, self.links, self.unit_type, self.effects = problem, links, unit_type, effects
+        self._states, self._first_node, self._builder = states, first_node, builder
+        self.every = np.arange(states)
+        self.end_node = first_node + len(links.rank) * states
+
+    def node(self, skeleton_node: int) -> int:
+        return self._first_node + int(self.links.rank[skeleton_node]) * self._states
+
+    def add(
+        self,
+        links: Sequence[int],
+        cost: ArrayLike = 0.0,
+        entries: Sequence[Entry] = (),
+        effect: Ints = _NO_EFFECT,
+        change: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> None:
+        """Arcs by link and by state. Without pairs of states to `change` between, every state stays as it is."""
+        before, after = map(ints, change or (self.every, self.every))
+        link, table = ints(links)[:, None], self.links
+        head = self._first_node + table.head[link] * self._states + after
+        self._builder.add(
+            self._first_node + table.tail[link] * self._states + before,
+            np.where(table.head[link] == table.rank[Skeleton.SINK], self.end_node - 1, head),
+            link,
+            cost=cost,
+            tag=after,
+            entries=entries,
+            effect=effect[:, None],
+        )
+
+    def add_visits(self, rows: VisitRows, deviation_row: int) -> None:
+        """A visit is new, or else it is one that the previous rosters had for this type, as long as those last."""
+        candidate = self.links.skeleton.candidate
+        links = [link for link in self.links.of(Kind.VISIT) if takes(self.problem, candidate[link], self.unit_type)]
+        slots = self.links.candidates(links)
+        effect, cost = self.effects.add_visits(slots), floats([slot.cost for slot in slots])[:, None]
+        occupied = [rows.capacity[slot] for slot in slots]
+        first, stop = ints([each.start for each in occupied]), ints([each.stop for each in occupied])
+        room: list[Entry] = [
+            (np.where(first + offset < stop, first + offset, NO_ROW)[:, None], 1)
+            for offset in range(max(map(len, occupied), default=0))
+        ]
+        change = self.problem.deviation_cost("maintenance")
+        self.add(links, cost + change, [*room, (deviation_row, 1)], effect)
+        kept = ints([rows.kept.get((self.unit_type, (s.workshop, s.maintenance, s.start)), NO_ROW) for s in slots])
+        cost = np.where(kept[:, None] == NO_ROW, np.inf, cost - change)
+        self.add(links, cost, [*room, (deviation_row, -1), (kept[:, None], 1)], effect)
