@@ -1,10 +1,10 @@
 import json
 
 import pytest
-from rerail.engine.repair import keep_running
 
 import rerail
 from rerail.demo.generator import Shape, generate_plan
+from rerail.engine.repair import keep_running
 from rerail.model.events import DemandUpdate
 from rerail.model.situation import apply_events
 from tests.cli.running import run
