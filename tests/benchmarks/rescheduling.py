@@ -57,7 +57,8 @@ def race(problem, args):
     run = Run(problem, args.time_limit)
     target = run.best + TARGET_GAP_PERCENT / 100 * problem.period_profit
     ours = run.seconds_to(target)
-    baseline = solve_baseline(problem.judge, args.solver, args.baseline_limit, target)
+    patience = max(args.baseline_limit, args.baseline_factor * ours)
+    baseline = solve_baseline(problem.judge, args.solver, patience, target)
     if baseline.objective <= target + 1:
         theirs, sooner = f"{baseline.seconds:.1f} s", f"{baseline.seconds / ours:.1f}"
     else:
@@ -88,7 +89,7 @@ def show_stages(runs):
 
 def show_scale(scale, time_limit):
     """Time and memory are the whole command's."""
-    problem = Problem(Group("P1", scale * GROUPS[0].trips_per_day, 1, 1, 150 * scale), limited=False)
+    problem = Problem(Group("P1", scale * GROUPS[1].trips_per_day, 1, 1, 150 * scale), limited=False)
     with TemporaryDirectory() as folder:
         plan, events, out = (Path(folder, name) for name in ("plan.json", "events.jsonl", "revision.json"))
         rerail.write_document(plan, problem.plan)
@@ -126,15 +127,16 @@ print(time.monotonic() - began, peak / (2**20 if sys.platform == "darwin" else 2
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit", type=float, default=6, help="Rerail's, in seconds")
+    parser.add_argument("--time-limit", type=float, default=8, help="Rerail's, in seconds")
     parser.add_argument("--baseline-limit", type=float, default=10, help="in seconds")
+    parser.add_argument("--baseline-factor", type=float, default=0, help="or this many times Rerail's time, if more")
     parser.add_argument("--solver", choices=SOLVERS, default="highs", help="the baseline's")
     parser.add_argument("--groups", nargs="*", default=[group.name for group in GROUPS], metavar="NAME")
     parser.add_argument("--scales", nargs="*", type=int, default=list(FLEET_SCALES), choices=FLEET_SCALES)
     args = parser.parse_args()
 
     rerail.warm_up()
-    print(f"{os.cpu_count()} cores. Limits: Rerail {args.time_limit:g} s, {args.solver} {args.baseline_limit:g} s.")
+    print(f"{os.cpu_count()} cores. Rerail's limit is {args.time_limit:g} s. The baseline runs on {args.solver}.")
     if groups := [group for group in GROUPS if group.name in args.groups]:
         heading(
             "Problem", "Trips", "Units", "Gain", "Proven gap", "Rerail to 0.1 %", "Baseline to 0.1 %", "Times sooner"

@@ -31,10 +31,11 @@ def solve_baseline(judge, solver, seconds, target=None):
 
     parameters, callbacks = mathopt.SolveParameters(time_limit=timedelta(seconds=seconds), relative_gap_tolerance=0), {}
     if solver == "cp-sat":
-        parameters.threads = 8  # fewer leave out its neighbourhood searches, and do worse even on two cores
+        parameters.threads = 8  # it runs all its kinds of search only with this many
+    if limit is not None and solver == "highs":  # which has no callbacks here
+        parameters.highs.double_options["objective_target"] = limit
+    elif limit is not None:
         callbacks = _stop_at(program, limit)
-    else:
-        parameters.objective_limit = limit
     hint = mathopt.ModelSolveParameters(solution_hints=[mathopt.SolutionHint(variable_values=kept.variable_values())])
     began = time.monotonic()
     result = mathopt.solve(program.model, SOLVERS[solver], params=parameters, model_params=hint, **callbacks)
@@ -54,7 +55,7 @@ def _stop_at(program, limit):
         return mathopt.CallbackResult(terminate=mathopt.evaluate_expression(objective, data.solution) <= limit)
 
     registration = mathopt.CallbackRegistration(events={mathopt.Event.MIP_SOLUTION})
-    return {} if limit is None else {"callback_reg": registration, "cb": on_solution}
+    return {"callback_reg": registration, "cb": on_solution}
 
 
 def _as_planned(program):

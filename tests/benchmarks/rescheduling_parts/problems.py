@@ -18,6 +18,7 @@ class Group(NamedTuple):
 
 
 GROUPS = (
+    Group("P0", 32, 1, 1, least_units=0),  # small enough for the baseline to finish
     Group("P1", 136, 1, 1),
     Group("P2", 135, 1, 2),
     Group("P3", 104, 2, 3),
