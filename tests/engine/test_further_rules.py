@@ -49,9 +49,9 @@ def test_storage_vehicles(room, moved):
     stations = [station("A"), station("B"), station("C", **room)]
     result = answer(shuttle(unit("U2"), unit("U3", "C"), stations=stations), change(3, added("special", "A", "C", 8)))
     assert result.uncovered == {}
-    assert len(result.roster("U3")) == moved
+    leaving = [run for run in result.following.rosters.get("U3", []) if run.kind == "empty_run"]
+    assert [hour(run.departure) <= 9 for run in leaving] == [True] * moved
     assert result.figures.cost == 600 + 200 * moved
-    assert all(hour(run.departure) <= 9 for run in result.following.rosters.get("U3", []))
 
 
 @pytest.mark.parametrize(

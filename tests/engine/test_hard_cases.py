@@ -81,17 +81,16 @@ def test_a_cancellation_that_strands_a_frozen_departure_opens_the_freeze():
     assert (result.roster("U1"), result.roster("U2")) == ([], ["back"])
 
 
-def test_a_cancellation_days_past_the_horizon_widens_the_period():
-    later = [
-        trip("out3", "A", "B", 56),
-        trip("back3", "B", "A", 58),
-        trip("out4", "A", "B", 80),
-        trip("back4", "B", "A", 84),
+def test_a_cancellation_days_past_the_horizon_widens_the_period_to_that_day_and_no_further():
+    trips = [
+        row
+        for day in range(7)
+        for row in (trip(f"out{day}", "A", "B", 24 * day + 8), trip(f"back{day}", "B", "A", 24 * day + 12))
     ]
-    trips = [OUT, BACK, *later]
-    result = answer(shuttle(trips=trips, rosters={"U1": [row["id"] for row in trips]}), change(6, cancelled("out4")))
-    assert 59.5 < result.period[1] <= 86
-    assert result.roster("U1") == ["out", "back", "out3", "back3", "A>B", "back4"]
+    names = [row["id"] for row in trips]
+    result = answer(shuttle(trips=trips, rosters={"U1": names}), change(6, cancelled("out3")))
+    assert 2 * 24 + 13.5 < result.period[1] <= 4 * 24 + 8
+    assert result.roster("U1") == ["A>B" if name == "out3" else name for name in names]
 
 
 def test_a_cancellation_past_the_horizon_that_can_be_mended_within_it_widens_nothing():
