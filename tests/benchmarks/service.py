@@ -95,7 +95,7 @@ def takeover(deployment, _):
 
 
 def memory(deployment, args):
-    replica, fleet = deployment.start(time_limit=0.02).wait_ready(), Fleet()
+    replica, fleet = deployment.start(time_limit=0.02).wait_ready(), Fleet(trips_per_day=4)
     deployment.ask(fleet.plan_event())
     revisions = 5000 if args.long else 1000
     marks, megabytes = (revisions // 10, revisions // 2, revisions), []

@@ -26,7 +26,7 @@ from rerail.stream.state import INTAKE_KEY, IntakeCheckpoint
 from rerail.stream.topics import INPUTS, Outgoing, Topic
 
 TRANSACTION_MESSAGES = 2000
-GROWTH_CHECK_SECONDS = 5
+GROWTH_CHECK_SECONDS = 1
 
 
 class Intake:

@@ -28,6 +28,10 @@ class StartAgain(Exception):
     """A fault that a fresh start may mend. One that it cannot mend is an `InputError`."""
 
 
+# A producer that is fenced between two records reports an illegal operation.
+PASSING = (StartAgain, errors.KafkaError, errors.IllegalOperation, OSError)
+
+
 class Connection:
     """What every client of one cluster is given."""
 
@@ -38,7 +42,7 @@ class Connection:
             "bootstrap_servers": settings.kafka_bootstrap_servers.split(","),
             "client_id": "rerail",
             "retry_backoff_ms": 50,
-            "metadata_max_age_ms": 15_000,
+            "metadata_max_age_ms": 5000,
         }
 
     @property
@@ -118,7 +122,7 @@ def describe(error: BaseException) -> dict[str, Any]:
     """Fields for a log record, with a traceback only if the fault is not one of Kafka's or the network's."""
     first = causes(error)[0]
     text = str(first) if isinstance(first, StartAgain) else repr(first)
-    return {"error": text, "exc_info": None if isinstance(first, StartAgain | errors.KafkaError | OSError) else first}
+    return {"error": text, "exc_info": None if isinstance(first, PASSING) else first}
 
 
 def raise_if_lasting(error: BaseException) -> None:

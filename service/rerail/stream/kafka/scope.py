@@ -32,14 +32,14 @@ async def task_scope() -> AsyncIterator[None]:
                 break
             for task in tasks:
                 task.cancel()
-                task.add_done_callback(_ignore_outcome)
+                task.add_done_callback(ignore_outcome)
             await asyncio.wait(tasks, timeout=0.1)
 
 
 async def briefly(stopping: Coroutine[Any, Any, Any]) -> None:
     """Give a client's `stop()` a few seconds, whatever comes of it."""
     task = asyncio.create_task(stopping)
-    task.add_done_callback(_ignore_outcome)
+    task.add_done_callback(ignore_outcome)
     await asyncio.wait([task], timeout=STOP_SECONDS)
 
 
@@ -51,6 +51,6 @@ def _create_task(loop: asyncio.AbstractEventLoop, coroutine: Any, /, **options: 
     return task
 
 
-def _ignore_outcome(task: asyncio.Task[Any]) -> None:
+def ignore_outcome(task: asyncio.Task[Any]) -> None:
     if not task.cancelled():
         task.exception()

@@ -8,7 +8,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.partitioner import DefaultPartitioner
 
 from rerail.stream.kafka.connection import Connection
-from rerail.stream.kafka.scope import STOP_SECONDS, briefly
+from rerail.stream.kafka.scope import STOP_SECONDS, briefly, ignore_outcome
 from rerail.stream.limits import KAFKA_MESSAGE_BYTES
 from rerail.stream.topics import Outgoing, Topics
 
@@ -54,6 +54,7 @@ class Writer:
         if self._transaction:
             self._transaction.result()
         self._transaction = asyncio.create_task(self._transact(records, dict(offsets)))
+        self._transaction.add_done_callback(ignore_outcome)  # it may end after its caller was cancelled
         await asyncio.shield(self._transaction)
 
     async def partitions(self, name: str) -> list[TopicPartition]:
