@@ -6,12 +6,11 @@ import statistics
 import time
 from collections import Counter
 
-from rerail.engine.tradeoff import tradeoff
-
 from rerail.demo.events import Scene, morning
 from rerail.demo.generator import Shape, generate_plan
 from rerail.engine.options import Options
 from rerail.engine.reschedule import reschedule
+from rerail.engine.tradeoff import tradeoff
 from rerail.engine.warm_up import warm_up
 from rerail.model.events import TimetableChange, TripChanged
 from rerail.model.plan import Policy
@@ -20,7 +19,7 @@ from rerail.rules.consist import revenue
 from rerail.rules.judge import Judge
 
 LIMITS = [0, 4, 10, 25, 125]
-NO_HURRY = Options(time_limit=60)
+OPTIONS = Options(time_limit=25)
 
 
 def demand_day(trips, seed):
@@ -35,20 +34,21 @@ def timed(function, *arguments):
 
 def compare_tradeoff():
     plan, event = demand_day(125, seed=1)
-    points, seconds = timed(tradeoff, plan, [event], "compositions", LIMITS, NO_HURRY)
+    points, seconds = timed(tradeoff, plan, [event], "compositions", LIMITS, OPTIONS)
     print("| Limit | Changed | Gain in the trade-off | Gain, solved alone | Seconds, solved alone |")
     print("| ---: | ---: | ---: | ---: | ---: |")
     times = []
     for limit, point in zip(LIMITS, points, strict=True):
         limited = event.model_copy(update={"policy": Policy(deviation_limit={"compositions": limit})})
-        alone, taken = timed(reschedule, plan, [limited], NO_HURRY)
+        alone, taken = timed(reschedule, plan, [limited], OPTIONS)
         times.append(taken)
         gains = (f"{row.figures.keep.objective - row.figures.objective:,.0f}" for row in (point, alone))
         print(
             f"| {limit} | {point.figures.deviations['compositions']} | {' | '.join(gains)} | {taken:.1f} |", flush=True
         )
     print(
-        f"\nAll five points took {seconds:.1f} s: {seconds / statistics.mean(times):.1f} times the mean single solve.\n"
+        f"\nAll five points took {seconds:.1f} s: {seconds / statistics.mean(times):.1f} times the mean single solve, "
+        f"and {seconds / times[-1]:.1f} times the one whose limit does not bind.\n"
     )
 
 
@@ -59,7 +59,7 @@ def cost_of_solving_again(plan, event, judge, verdict, shortage):
     demanded = TripChanged(trip=shortage.trip, sold=dict(seats), unit_types=sorted({*consist.types, carriage.id}))
     policy = Policy(unseated_cost=2000)
     forcing = TimetableChange(fleet_id=plan.fleet_id, id="force", time=event.time, changes=[demanded], policy=policy)
-    forced = judge.verdict(plan.rosters | reschedule(plan, [event, forcing], NO_HURRY).rosters, judge.asked_span)
+    forced = judge.verdict(plan.rosters | reschedule(plan, [event, forcing], OPTIONS).rosters, judge.asked_span)
     after = forced.layout.trips.get(shortage.trip)
     if forced.violations or after is None or after.types != sorted([*consist.types, carriage.id]):
         return None
@@ -70,7 +70,7 @@ def compare_carriages(samples):
     pairs, impossible = [], 0
     for seed in (1, 2):
         plan, event = demand_day(40, seed)
-        revision = reschedule(plan, [event], NO_HURRY)
+        revision = reschedule(plan, [event], OPTIONS)
         judge = Judge(apply_events(plan, [event]))
         verdict = judge.verdict(plan.rosters | revision.rosters, judge.asked_span)
         priced = [row for row in revision.shortages if row.carriage_type]

@@ -25,10 +25,13 @@ def tradeoff_table(tradeoff: Tradeoff) -> Table:
                 whole(figures.profit),
                 signed(gain),
                 whole(figures.objective),
+                "none" if figures.bound is None else whole(figures.objective - figures.bound),
                 whole(point.uncovered),
             ]
         )
-    return Table("", ["Limit", "Changed", "Profit", "Gain", "Objective", "Uncovered"], rows, first_figure=0)
+    return Table(
+        "", ["Limit", "Changed", "Profit", "Gain", "Objective", "Proven gap", "Uncovered"], rows, first_figure=0
+    )
 
 
 def tradeoff_view(tradeoff: Tradeoff) -> View:
@@ -38,8 +41,8 @@ def tradeoff_view(tradeoff: Tradeoff) -> View:
     dots = [Dot(*dot, signed(dot[1])) for dot in sorted(set(zip(changed, map(round, gained), strict=True)))]
     best = max(dots, key=lambda dot: dot.y)
     tiles = [Tile(f"Most to gain, {tradeoff.currency}", best.label, f"over {baseline}, with {best.x} changed {kind}")]
-    if best.y > 0:
-        most = next(dot for dot in dots if dot.y >= 0.8 * best.y)
+    most = next((dot for dot in dots if dot.y >= 0.75 * best.y), best)
+    if best.y > 0 and most.x < best.x:
         tiles.append(
             Tile(f"Changed {kind} for most of it", whole(most.x), f"win {100 * most.y / best.y:.0f} % of that")
         )
