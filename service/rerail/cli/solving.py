@@ -1,6 +1,7 @@
 """Give a command's solve its kernels, its share of the time limit and a line of progress."""
 
 import argparse
+import gc
 import sys
 import time
 from collections.abc import Iterator
@@ -14,13 +15,19 @@ from rerail.engine.options import Options, Progress
 if TYPE_CHECKING:
     from rich.progress import Progress as Display
 
+START_UP_SECONDS, SHORT_LIMIT_SECONDS = 1.0, 3.0
+
 
 @contextmanager
 def solving(args: argparse.Namespace) -> Iterator[Options]:
     """Options for a command with `--time-limit` and `--seed`. Progress shows until the block ends."""
     args.started += compile_kernels()
+    gc.freeze()  # the plan and the libraries are millions of objects, which the collector would walk again and again
+    seconds = seconds_left(args)
+    # Starting up takes about a second, which would leave nothing of a short limit.
+    seconds = max(seconds, min(seconds + START_UP_SECONDS, args.time_limit, SHORT_LIMIT_SECONDS))
     with ProgressLine() as line:
-        yield Options(time_limit=seconds_left(args), seed=args.seed, on_progress=line.update)
+        yield Options(time_limit=seconds, seed=args.seed, on_progress=line.update)
 
 
 def compile_kernels() -> float:

@@ -27,6 +27,8 @@ __all__ = ["reschedule"]
 THREADS = 2
 # Checking and describing the answer takes about this long, and must fit in the time limit.
 CLOSING_SECONDS, CLOSING_SECONDS_A_STEP = 0.05, 8e-5
+# Broken rosters get this long whatever the limit, since the answer without a solver stops whole trains.
+LEAST_REPAIR_SECONDS = 1.0
 
 
 def reschedule(plan: Plan, events: Sequence[Event], options: Options | None = None) -> Revision:
@@ -51,9 +53,15 @@ def revise(situation: Situation, options: Options) -> Revision:
 def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: int, watch: Stopwatch) -> Attempt:
     """Solve the period; again with more caution while the named extras do not fit; wider while a tail has no unit."""
     deadline, room = solving_deadline(judge, watch), ROOM_SECONDS
+    if best.rosters is not judge.world.plan.rosters:
+        deadline = deadline.at_least(LEAST_REPAIR_SECONDS)
     while True:
         # While a wider period may still be needed, some time is kept for it.
-        share = deadline if best.span == span else deadline.share(0.8)
+        share = (
+            deadline
+            if best.span == span
+            else deadline.share(0.8).at_least(min(deadline.remaining, 2 * LEAST_REPAIR_SECONDS))
+        )
         attempt = latest = PeriodSolver(Problem(judge, span), threads, seed, watch).solve(best, share)
         for problem in _more_cautious(attempt.model.problem):
             if not latest.misfit or deadline.passed:
@@ -92,4 +100,8 @@ def conclude(judge: Judge, best: Incumbent, attempt: Attempt | None, watch: Stop
             carriages = carriage_costs(attempt.model, attempt.result.prices, judge.verdict(best.rosters, best.span))
     reasons = explain(judge, best.rosters, best.span, searched=stopped != "time_limit" or not best.is_first)
     solve = watch.solve(stopped)
-    return describe(judge, best.rosters, best.span, solve=solve, bound=bound, reasons=reasons, carriage_costs=carriages)
+    revision = describe(
+        judge, best.rosters, best.span, solve=solve, bound=bound, reasons=reasons, carriage_costs=carriages
+    )
+    watch.lap("describe", revision.figures.objective, revision.figures.bound)
+    return revision.model_copy(update={"solve": watch.solve(stopped)})

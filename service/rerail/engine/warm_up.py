@@ -7,13 +7,14 @@ import numpy as np
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import floats, ints
 from rerail.engine.flow.builder import NetworkBuilder
-from rerail.engine.flow.dive import Dive, Pace
+from rerail.engine.flow.dive import fix_beginnings
 from rerail.engine.flow.fixing import overdraws
 from rerail.engine.flow.network import ANYONE, EFFECT_COLUMNS, Fleet, costs_through
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.rows import RowsBuilder
 from rerail.engine.flow.task import Task
+from rerail.engine.flow.tuning import Pace
 
 __all__ = ["warm_up"]
 
@@ -34,7 +35,7 @@ def warm_up() -> None:
     pricer = Pricer(network, None)
     root = Relaxation(task, pricer, pricer.cheapest(task.habit, 0.0, pricer.units), task.neutral_prices)
     root.explore(Deadline(0))
-    Dive(root.mixture, pricer, Pace()).run(0, Deadline(0))
+    fix_beginnings(root.mixture, pricer, Pace(), 0, Deadline(60))
     overdraws(network.arcs, task.rows, task.rows.target, 0)
     costs_through(network.arcs, network.arcs.cost, network.fleet.source)
     _warm.set()

@@ -6,14 +6,14 @@ import numpy as np
 
 from rerail.engine.flow.arrays import Floats, Ints, floats
 from rerail.engine.flow.core import Core, Route
-from rerail.engine.flow.gait import Gait
 from rerail.engine.flow.multipliers import Multipliers, improve_prices
 from rerail.engine.flow.pool import add_columns, drop_impossible, empty_pool
 from rerail.engine.flow.task import Task
+from rerail.engine.flow.tuning import Gait
 
 COLUMNS_A_UNIT = 24
 # A row whose price keeps moving one way has far to go, as when a trip cannot be covered: its step grows.
-DRIFT, GROWTH, DECAY, MOST_BOOST = 0.03, 1.7, 2.0, 1000.0
+DRIFT, GROWTH = 0.03, 2.0
 
 
 class Mixture:
@@ -33,7 +33,7 @@ class Mixture:
         return copy.deepcopy(self, {id(self.task): self.task})
 
     def take_in(self, core: Core) -> None:
-        add_columns(core, self.pool, self.units, self.open_prices(), self.state.missing, self.state.step)
+        add_columns(core, self.pool, self.units, self.open_prices(), self.state.missing, np.zeros(len(self.prices)))
 
     def open_prices(self) -> Floats:
         return floats(np.where(self.closed, -np.inf, self.prices))
@@ -57,7 +57,7 @@ class Mixture:
             noise = np.abs(state.missing[: task.jobs]).sum() / max(1, task.jobs)
             steady_miss = max(DRIFT, 2 * noise) * gait.damping * gait.rounds * gait.steps * state.step
             drifting = (move * self._last_move > 0) & (np.abs(move) > steady_miss)
-            self._boost = np.clip(self._boost * np.where(drifting, GROWTH, 1 / DECAY), 1, MOST_BOOST)
+            self._boost = np.clip(self._boost * np.where(drifting, GROWTH, 1 / GROWTH), 1, gait.most_boost)
             self._last_move = move
 
     @property

@@ -11,9 +11,9 @@ import numpy as np
 
 from rerail.engine.flow.arrays import Flags, Floats, Ints, kernel
 from rerail.engine.flow.core import Core
-from rerail.engine.flow.gait import Gait
 from rerail.engine.flow.pool import Pool, add_columns, column_price
 from rerail.engine.flow.rows import Rows
+from rerail.engine.flow.tuning import Gait
 
 
 class Multipliers(NamedTuple):
@@ -34,9 +34,9 @@ def improve_prices(
     trial, before, mean = price.copy(), price.copy(), np.zeros(len(price))
     for round_ in range(gait.rounds):
         for row in range(len(price)):
-            trial[row] = -np.inf if closed[row] else trial[row]
+            trial[row] = -np.inf if closed[row] else price[row]
         # The order turns, so that no unit always has the last pick.
-        add_columns(core, pool, np.roll(units, 37 * round_), trial, missing, step)
+        add_columns(core, pool, np.roll(units, 37 * round_), trial, missing, gait.crowding * step)
         for number in range(gait.steps):
             for row in range(len(price)):
                 before[row] = price[row]

@@ -8,7 +8,7 @@ from rerail.engine.flow.arrays import Floats, Ints, inlined, kernel
 from rerail.engine.flow.core import Core, Route
 from rerail.engine.flow.network import ANYONE, Network, advance, reduced_costs
 
-CROWDING, TRIALS = 0.3, 2
+TRIALS = 2
 
 
 class Pool(NamedTuple):
@@ -54,10 +54,10 @@ def column_price(cost: Floats, size: Ints, row: Ints, value: Floats, unit: int, 
 
 
 @kernel
-def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Floats, step: Floats) -> None:
+def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Floats, crowding: Floats) -> None:
     """Give each unit its cheapest path in the core, in place of a column that it can do without.
 
-    Units that are alike would all get the same path, so each new column lowers the prices of its rows a little
+    Units that are alike would all get the same path, so each new column lowers the prices of its rows by `crowding`
     for the units after it. A price of minus infinity closes a row: columns that use it hand their weight to the new one.
     """
     first, head, arc_cost, first_entry, entry_row, entry_value = core.arcs
@@ -73,13 +73,14 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
                     least, best = through, arc
             to_go[node], choice[node] = least, best
 
+    trials = TRIALS if crowding.any() else 0
     walk = np.empty(path.shape[2], np.int32)
     position = np.full(len(prices), -1, np.int32)
     for unit in units:
         node = core.source[unit]
         if node < 0 or to_go[node] == np.inf:
             continue
-        for _ in range(TRIALS):
+        for _ in range(trials):
             # Walk the best path under the new prices and correct the costs along it, until they hold.
             steps, at = 0, node
             while first[at] < first[at + 1]:
@@ -131,7 +132,7 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
         length[unit, spare], size[unit, spare], cost[unit, spare] = steps, entries, total
         for entry in range(entries):
             position[row[unit, spare, entry]] = -1
-            prices[row[unit, spare, entry]] -= CROWDING * step[row[unit, spare, entry]] * value[unit, spare, entry]
+            prices[row[unit, spare, entry]] -= crowding[row[unit, spare, entry]] * value[unit, spare, entry]
             missing[row[unit, spare, entry]] -= weight[unit, spare] * value[unit, spare, entry]
 
 

@@ -7,13 +7,14 @@ import numpy as np
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import Flags, Floats, ints
 from rerail.engine.flow.core import Core, Route
-from rerail.engine.flow.gait import BRISK, EXPLORING
 from rerail.engine.flow.mixture import Mixture
+from rerail.engine.flow.network import ANYONE, BLOCKED
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.rows import Rows
 from rerail.engine.flow.task import Task
+from rerail.engine.flow.tuning import SMALL, climb_for
 
-CORE_ARCS_A_JOB = 100
+MORE_BATCHES, MOST_CORES = 18, 60
 
 
 class Relaxation:
@@ -31,7 +32,8 @@ class Relaxation:
         self.task, self.pricer, self.seeds, self._banned = task, pricer, list(seeds), banned
         self.rows = task.rows if target is None else task.rows._replace(target=target)
         self.mixture = Mixture(task, ints([seed.unit for seed in seeds]), prices, self.rows.target)
-        self.bound, self.best_prices = -np.inf, prices
+        self._climb = climb_for(task) if target is None else SMALL
+        self.bound, self.best_prices, self.best_least = -np.inf, prices, pricer.least
         self.prove()
         self.mixture.take_in(pricer.core(seeds, 0))
 
@@ -42,40 +44,35 @@ class Relaxation:
         them there.
         """
         network, mixture = self.task.network, self.mixture
-        whole = Core(network.arcs, ints(np.arange(len(network.link))), network.fleet.source, np.inf)
-        small = self.task.is_small
-        for batch in range(60):
-            mixture.improve(whole, BRISK if small else EXPLORING, batches=1)
-            if deadline.passed or (batch >= (3 if small else 6) and not mixture.drifting):
+        fleet = network.fleet
+        # What a unit is barred from can decide whether a job can be done at all, so such units are priced exactly.
+        barred = ints(
+            [unit for unit, owner in enumerate(fleet.owner) if owner != ANYONE and (fleet.mark[owner] == BLOCKED).any()]
+        )
+        source = fleet.source.copy()
+        source[barred] = -1
+        whole = Core(network.arcs, ints(np.arange(len(network.link))), source, np.inf)
+        for batch in range(self._climb.least_batches + MORE_BATCHES):
+            if len(barred) and batch % 3 == 0:
+                mixture.take_in(self.pricer.core(self.pricer.price(mixture.prices, barred), 0))
+            mixture.improve(whole, self._climb.exploring, batches=1)
+            if deadline.passed or (batch >= self._climb.least_batches and not mixture.drifting):
                 break
         mixture.forget_impossible()
         self.prove()
 
-    def refine(self, deadline: Deadline, size: int, box: float, enough: float = np.inf, most_cores: int = 60) -> None:
+    def refine(self, deadline: Deadline, size: int, enough: float = np.inf, most_cores: int = MOST_CORES) -> None:
         """Steps on cores, where maintenance is kept, until the bound settles or reaches `enough`."""
-        task, mixture = self.task, self.mixture
-        precision, balance = (task.tolerance, 0.05) if task.is_small else (10 * task.tolerance, 0.3)
+        climb, mixture, box = self._climb, self.mixture, self._climb.box
+        precision = climb.precision * self.task.tolerance
         for number in range(most_cores):
             if deadline.passed or self.bound >= enough:
                 break
-            gait, before = BRISK, self.bound
-            if not task.is_small:
-                step = min(BRISK.step, EXPLORING.step * 1.4**number)
-                gait = gait._replace(step=step, damping=min(1.0, EXPLORING.step / step) if task.is_huge else 1.0)
-            mixture.improve(self.core(size), gait, batches=3 if task.is_small else 2, box=box)
-            value = self.prove()
-            if P["v"]:
-                print(
-                    number,
-                    round(deadline.elapsed, 2),
-                    round(value + P["c"]),
-                    round(mixture.cost() + P["c"]),
-                    round(mixture.violation(), 2),
-                    mixture._boost.max(),
-                )
-            box *= 2 if task.is_small else 1.4 if value > before - precision else 0.7
+            before = self.bound
+            mixture.improve(self.core(size), climb.refining[min(number, len(climb.refining) - 1)], climb.batches, box)
+            box *= climb.box_growth if self.prove() > before - precision else climb.box_shrinking
             close = mixture.cost() - self.bound < precision and self.bound - before < precision
-            if close and not mixture.drifting and mixture.violation() < balance:
+            if close and not mixture.drifting and mixture.violation() < climb.balance:
                 break
 
     def prove(self, prices: Floats | None = None) -> float:
@@ -85,14 +82,11 @@ class Relaxation:
         self._cheapest = self.pricer.price(np.where(mixture.closed, -np.inf, prices), mixture.units, self._banned)
         value = dual_value(self.rows, prices, self.pricer.least[mixture.units])
         if value > self.bound:
-            self.bound, self.best_prices = value, prices
+            self.bound, self.best_prices, self.best_least = value, prices, self.pricer.least.copy()
         return value
 
     def core(self, size: int, reach: float = np.inf, routes: Sequence[Route] = ()) -> Core:
         return self.pricer.core([*self._cheapest, *self.mixture.support(), *self.seeds, *routes], size, reach)
-
-
-P = {"g": 1.15, "obox": 0.1, "v": 0, "c": 0}
 
 
 def dual_value(rows: Rows, prices: Floats, least: Floats) -> float:

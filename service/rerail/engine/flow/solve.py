@@ -1,27 +1,29 @@
-"""Solves a routing task: prices, a dive, and integer programs on the arcs that the prices favour."""
+"""Solves a routing task: prices, dives, and integer programs on the arcs that the prices favour."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import Floats
-from rerail.engine.flow.core import Core, Route
-from rerail.engine.flow.dive import Dive, Pace
-from rerail.engine.flow.gait import GENTLE
-from rerail.engine.flow.neighbourhoods import Neighbourhood, Neighbourhoods
+from rerail.engine.flow.dive import dive
+from rerail.engine.flow.polish import Polisher
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.program import solve_program
-from rerail.engine.flow.relaxation import CORE_ARCS_A_JOB, Relaxation
+from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.task import Solution, Task
+from rerail.engine.flow.tuning import Pace, paces
 
 Report = Callable[[str, float, float], None]  # the stage that has just worked, the best cost and the bound
+
+PRICING_ARCS_A_JOB = 100
 PROGRAM_ARCS_A_JOB, LEAST_PROGRAM_ARCS, MOST_PROGRAM_ARCS = 50, 3000, 120_000
-NEIGHBOURHOOD_JOBS, NEIGHBOURHOOD_ARCS = 70, 4000
-IDLE_ROUNDS = 12
+SECONDS_AN_ARC = 1e-4  # less than this, and a program would only be loaded
+NEIGHBOURHOOD_JOBS = 70
+IDLE_ROUNDS = 8
 HABIT_ASSIGNMENT_PRICE = 1e5
 
 
@@ -46,9 +48,9 @@ class Solver:
         self._task, self._threads, self._seed, self._report = task, threads, seed, report
         self._pricer = Pricer(task.network, threads)
         self._solutions: list[Solution] = []
-        self._bound = -np.inf
-        self.seeds = self._pricer.cheapest(task.habit, HABIT_ASSIGNMENT_PRICE, self._pricer.units)
-        self.stranded = set(self._pricer.units.tolist()) - {seed.unit for seed in self.seeds}
+        self._bound, self._to_beat, self._cut_short = -np.inf, np.inf, False
+        self._seeds = self._pricer.cheapest(task.habit, HABIT_ASSIGNMENT_PRICE, self._pricer.units)
+        self.stranded = set(self._pricer.units.tolist()) - {seed.unit for seed in self._seeds}
         """Units that have no route at all. With any of them the task cannot be solved."""
 
     @property
@@ -61,96 +63,73 @@ class Solver:
 
     def solve(self, deadline: Deadline, to_beat: float = np.inf, earlier: Result | None = None) -> Result:
         """`earlier` is the result of the same task with other targets; its prices and routes give a start."""
-        task, self._to_beat = self._task, to_beat
+        task, rows, self._to_beat = self._task, self._task.rows, to_beat
         if earlier and earlier.solutions:
-            self.seeds = earlier.solutions[0].routes
-        self._take("repair", [self._program(self._pricer.core(self.seeds, 0), [], deadline.at_least(0.5))()])
-        pricing = deadline.share(0.6 if task.is_small else 0.35)
-        prices = np.clip(earlier.prices, -task.rows.over_cost, task.rows.under_cost) if earlier else task.neutral_prices
-        root = Relaxation(task, self._pricer, self.seeds, prices)
+            self._seeds = earlier.solutions[0].routes
+        start = solve_program(self._pricer.core(self._seeds, 0), rows, [], deadline.at_least(0.3), 0, self._seed)
+        self._take("repair", _Found(start.solution))
+        prices = np.clip(earlier.prices, -rows.over_cost, rows.under_cost) if earlier else task.neutral_prices
+        if deadline.passed and not task.is_small:
+            return Result(self._solutions, -np.inf, prices, finished=False)
+        pricing = deadline.share(0.7 if task.is_small else 0.33)
+        root = Relaxation(task, self._pricer, self._seeds, prices)
         if earlier is None:
-            root.explore(pricing.share(0.5))
-        size = CORE_ARCS_A_JOB * (task.jobs + 20)
-        root.refine(pricing, size, 0.05 if task.is_small else 0.01, enough=self._cost - task.tolerance)
-        self._take("prices", [_Found(None, root.bound)])
+            root.explore(pricing.share(0.6))
+        root.refine(pricing, PRICING_ARCS_A_JOB * (task.jobs + 20), enough=self._cost - task.tolerance)
+        self._cut_short = pricing.passed
+        self._take("prices", _Found(None, root.bound))
         if not self._closed:
             (self._solve_small if task.is_small else self._solve_large)(root, deadline)
-        return Result(self._solutions, self._bound, root.best_prices, self._closed or not deadline.passed)
+        finished = self._closed or not (deadline.passed or self._cut_short)
+        return Result(self._solutions, self._bound, root.best_prices, finished)
 
     def _solve_small(self, root: Relaxation, deadline: Deadline) -> None:
         """Integer programs on ever more arcs, until they hold every route that could be part of a better solution."""
-        size = max(LEAST_PROGRAM_ARCS, PROGRAM_ARCS_A_JOB * self._task.jobs)
-        first = self._whole_program(root, size, deadline)
-        self._in_pairs("dive", partial(self._dive, root, self._pricer.alone(), Pace(), deadline), first)
-        neighbourhoods = Neighbourhoods(root, self._seed)
-        while not self._closed and not deadline.passed and size < MOST_PROGRAM_ARCS:
+        size, polisher = (
+            max(LEAST_PROGRAM_ARCS, PROGRAM_ARCS_A_JOB * self._task.jobs),
+            Polisher(root, self._pricer.alone(), self._seed),
+        )
+        whole = self._whole_program(root, size, deadline)
+        self._in_pairs("dive", partial(self._dive, root, polisher, paces(self._task)[0], deadline), whole)
+        while not self._closed and size < MOST_PROGRAM_ARCS:
             size *= 2
+            if deadline.remaining < SECONDS_AN_ARC * size / 4:
+                self._cut_short = True
+                break
             whole = self._whole_program(root, size, deadline)
-            self._in_pairs("polish", partial(self._search, root, neighbourhoods, 3, deadline), whole)
+            self._in_pairs("polish", partial(self._polish, polisher, 3, deadline), whole)
 
     def _solve_large(self, root: Relaxation, deadline: Deadline) -> None:
-        second = Pricer(self._task.network, None)
-        pace = Pace(upset=max(10.0, self._task.jobs / 25))
-        if self._task.is_huge:
-            pace = Pace(
-                upset=self._task.jobs / 20,
-                gait=GENTLE._replace(rounds=8),
-                box=1,
-                leap=10,
-                settled=0.5,
-                stock_weight=0.3,
-                steps_a_core=10,
-            )
-        other = replace(pace, upset=0.6 * pace.upset, risk=0.8 * pace.risk)
-        diving = deadline.share(0.85)
-        self._in_pairs(
-            "dive",
-            partial(self._dive, root, self._pricer.alone(), pace, diving),
-            partial(self._dive, root, second, other, diving),
-        )
-        neighbourhoods, idle = Neighbourhoods(root, self._seed), 0
-        if self._solutions and not self._closed and not deadline.passed:
-            extras = neighbourhoods.of_extras(self._solutions[0].routes)
-            self._take("extras", [self._resolve(root, self._pricer, self._solutions[0], extras, deadline)])
+        """Dives, and then parts of the best solution again for as long as that finds anything."""
+        pricers = self._pricer.alone(), Pricer(self._task.network, None)
+        polishers = [Polisher(root, pricer, self._seed + number) for number, pricer in enumerate(pricers)]
+        ways, took = paces(self._task), 0.0
+        for pair in zip(ways[::2], ways[1::2], strict=True):
+            if self._closed or deadline.remaining <= 2 * took:
+                break
+            began, jobs = deadline.elapsed, zip(polishers, pair, strict=True)
+            self._in_pairs("dive", *(partial(self._dive, root, polisher, pace, deadline) for polisher, pace in jobs))
+            took = deadline.elapsed - began
+        idle = 0
         while self._solutions and not self._closed and not deadline.passed and idle < IDLE_ROUNDS:
-            best = self._solutions[0]
-            parts = neighbourhoods.of_units(best, NEIGHBOURHOOD_JOBS), neighbourhoods.of_hours(best, NEIGHBOURHOOD_JOBS)
-            pricers = self._pricer.alone(), second
-            self._in_pairs(
-                "polish",
-                *(
-                    partial(self._resolve, root, p, best, part, deadline)
-                    for p, part in zip(pricers, parts, strict=True)
-                ),
-            )
-            idle = 0 if self._solutions[0].cost < best.cost - self._task.tolerance / 10 else idle + 1
+            before = self._solutions[0].cost
+            self._in_pairs("polish", *(partial(self._polish, polisher, 2, deadline) for polisher in polishers))
+            if self._solutions[1:] and self._solutions[1].cost < before and deadline.remaining > 0.5:
+                self._take("polish", _Found(polishers[0].recombine(self._solutions[:2], deadline)))
+            idle = 0 if self._solutions[0].cost < before - self._task.tolerance / 10 else idle + 1
 
-    def _in_pairs(self, stage: str, one: Callable[[], _Found], other: Callable[[], _Found]) -> None:
-        later = self._threads.submit(other)
-        first = one()
-        self._take(stage, [first])
-        self._take(stage, [later.result()])
+    def _in_pairs(self, stage: str, *jobs: Callable[[], _Found]) -> None:
+        later = self._threads.submit(jobs[1])
+        first = jobs[0]()
+        self._take(stage, first)
+        self._take(stage, later.result())
 
-    def _take(self, stage: str, found: Sequence[_Found]) -> None:
-        self._solutions += [each.solution for each in found if each.solution]
-        self._solutions.sort(key=lambda solution: round(solution.cost, 4))
-        del self._solutions[6:]
-        self._bound = max(self._bound, *(each.bound for each in found))
-        if V[0]:
-            print(
-                "   ",
-                stage,
-                [round(e.solution.cost + V[1]) if e.solution else None for e in found],
-                round(max(self._bound + V[1], -1e9)),
-                round(V[2].elapsed, 2),
-            )
+    def _take(self, stage: str, found: _Found) -> None:
+        if found.solution and all(abs(found.solution.cost - known.cost) > 1e-4 for known in self._solutions):
+            self._solutions = sorted([*self._solutions, found.solution], key=lambda solution: solution.cost)[:4]
+        self._bound = max(self._bound, found.bound)
         if self._report:
             self._report(stage, self._cost, self._bound)
-
-    def _program(self, core: Core, hint: Sequence[Route], deadline: Deadline) -> Callable[[], _Found]:
-        return lambda: _Found(
-            solve_program(core, self._task.rows, hint, deadline, self._task.tolerance / 4, self._seed).solution
-        )
 
     def _whole_program(self, root: Relaxation, size: int, deadline: Deadline) -> Callable[[], _Found]:
         value = root.prove(root.best_prices)
@@ -165,49 +144,18 @@ class Solver:
 
         return run
 
-    def _dive(self, root: Relaxation, pricer: Pricer, pace: Pace, deadline: Deadline) -> _Found:
-        dive = Dive(root.mixture, pricer, pace)
-        dive.run(min(30, self._task.jobs // 3), deadline.share(0.85))
-        if dive.jobs_left > 200:
-            return _Found(None)
-        core, left = dive.rest(LEAST_PROGRAM_ARCS)
-        rows = self._task.rows._replace(target=left)
-        rest = solve_program(core, rows, [], deadline.at_least(0.5), self._task.tolerance / 4, self._seed).solution
-        if rest is None or len(rest.routes) < len(pricer.units):
-            return _Found(None)
-        return _Found(self._task.joined(dive.whole(rest.routes), rest))
+    def _dive(self, root: Relaxation, polisher: Polisher, pace: Pace, deadline: Deadline) -> _Found:
+        found = dive(root.mixture, polisher.pricer, pace, deadline.share(0.75), self._seed)
+        return _Found(found and polisher.mend(found, self._part_size, deadline))
 
-    def _search(self, root: Relaxation, neighbourhoods: Neighbourhoods, rounds: int, deadline: Deadline) -> _Found:
-        best = self._solutions[0] if self._solutions else None
-        for number in range(rounds):
-            if best is None or deadline.passed:
-                break
-            part = (
-                neighbourhoods.of_units(best, self._task.jobs // 2) if number else neighbourhoods.of_extras(best.routes)
-            )
-            best = self._resolve(root, self._pricer.alone(), best, part, deadline).solution or best
+    def _polish(self, polisher: Polisher, rounds: int, deadline: Deadline) -> _Found:
+        if not self._solutions:
+            return _Found(None)
+        best = self._solutions[0]
+        for _ in range(rounds):
+            best = polisher.improve(best, polisher.parts.next(best, self._part_size), deadline)
         return _Found(best)
 
-    def _resolve(
-        self, root: Relaxation, pricer: Pricer, best: Solution, part: Neighbourhood, deadline: Deadline
-    ) -> _Found:
-        """A better solution that differs from this one only in the neighbourhood."""
-        task = self._task
-        free = [route for route in best.routes if route.unit in part.units]
-        fixed = [route for route in best.routes if route.unit not in part.units]
-        cost, used = task.usage(fixed)
-        local = Relaxation(task, pricer, free, root.best_prices, task.rows.target - used, part.banned)
-        local.refine(deadline, 5 * NEIGHBOURHOOD_ARCS, 0.05, best.cost - cost - task.tolerance / 10, most_cores=5)
-        gap = best.cost - cost - local.prove(local.best_prices)
-        if gap < task.tolerance / 10 or deadline.passed:
-            return _Found(None)
-        core = local.core(NEIGHBOURHOOD_ARCS, gap)
-        found = solve_program(core, local.rows, free, deadline, task.tolerance / 10, self._seed, nodes=20).solution
-        if found is None or found.cost + cost > best.cost - 1e-3:
-            return _Found(None)
-        return _Found(
-            Solution(sorted(fixed + found.routes, key=lambda route: route.unit), found.cost + cost, found.short)
-        )
-
-
-V = [0, 0, None]
+    @property
+    def _part_size(self) -> int:
+        return min(NEIGHBOURHOOD_JOBS, self._task.jobs // 2)

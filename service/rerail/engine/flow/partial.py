@@ -1,0 +1,168 @@
+"""Routes whose beginnings are fixed, with mixtures for the rest."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from rerail.engine.flow.arrays import Flags, Floats, ints
+from rerail.engine.flow.core import Core, Route
+from rerail.engine.flow.fixing import Stems, extend_stem, next_choice, overdraws, rule_out
+from rerail.engine.flow.mixture import Mixture
+from rerail.engine.flow.network import NO_EFFECT, reduced_costs
+from rerail.engine.flow.pricer import Pricer
+from rerail.engine.flow.task import Task
+from rerail.engine.flow.tuning import Pace
+
+SURE = 0.9
+CORE_ARCS_A_JOB = 100
+LAST_ATTEMPTS, ROUGHLY_SETTLED = 5, 1.5
+
+
+@dataclass(frozen=True)
+class _Decisions:
+    decides: Flags  # by arc: it is an activity or a shunt
+    pauses: Flags  # and a unit can wait after it, which it cannot once it has coupled for a departure
+    needed: Flags  # by row: a job or a tail
+    on_call: Floats  # by row: the stock that loose variables can add
+
+    @classmethod
+    def of(cls, task: Task) -> "_Decisions":
+        network, arcs, rows = task.network, task.network.arcs, task.rows
+        decides, couples = task.link_time[network.link] < np.inf, np.zeros(len(arcs.head), np.bool_)
+        taking = np.flatnonzero((arcs.entry_value < 0) & task.in_stock[arcs.entry_row])
+        couples[np.searchsorted(arcs.first_entry, taking, side="right") - 1] = True
+        most = np.repeat(rows.loose_limit, np.diff(rows.loose_first)) * np.maximum(0, rows.loose_value)
+        return cls(
+            decides,
+            pauses=decides & ~(couples & (network.effect == NO_EFFECT)),
+            needed=task.exclusive & (rows.under_cost > 0),
+            on_call=np.bincount(rows.loose_row, most, len(rows.target)).astype(np.float64),
+        )
+
+
+class PartialRoutes:
+    """All that starts before `now` is decided. A unit's source lies at the end of its stem."""
+
+    def __init__(self, mixture: Mixture, pricer: Pricer, pace: Pace) -> None:
+        task, pool = mixture.task, mixture.pool
+        self._task, self._decisions, self._pricer, self.pace = task, _Decisions.of(task), pricer, pace
+        self._mixture, self._network, self.now = mixture, task.network, -np.inf
+        self.stems = Stems(np.zeros_like(pool.filled), np.zeros_like(pool.path[:, 0]), task.rows.target, np.zeros(1))
+        self._past, self._banned_arcs = np.zeros(len(task.link_time), np.bool_), list[int]()
+        self.regrow()
+        self._take_own_copies()
+
+    def copy(self) -> "PartialRoutes":
+        twin = copy.copy(self)
+        twin._take_own_copies()
+        return twin
+
+    def _take_own_copies(self) -> None:
+        fleet = self._network.fleet
+        self._network = self._network._replace(
+            fleet=fleet._replace(source=fleet.source.copy(), reserve=fleet.reserve.copy())
+        )
+        self._mixture, self.stems = self._mixture.copy(), copy.deepcopy(self.stems)
+        self._past, self._banned_arcs = self._past.copy(), list(self._banned_arcs)
+        self.core: Core = self.core._replace(source=self.core.source.copy())
+
+    @property
+    def jobs_left(self) -> int:
+        return self._task.jobs - int(np.searchsorted(self._task.job_time, self.now))
+
+    def whole(self, rest: list[Route]) -> list[Route]:
+        stems = self.stems
+        return [Route(unit, np.concatenate((stems.path[unit, : stems.length[unit]], path))) for unit, path in rest]
+
+    def regrow(self, size: int | None = None) -> None:
+        mixture, pricer = self._mixture, self._pricer.on(self._network)
+        cheapest = pricer.price(mixture.open_prices(), mixture.units, self._banned())
+        size = CORE_ARCS_A_JOB * (self.jobs_left + 100) if size is None else size
+        self.core = pricer.core([*cheapest, *mixture.support(-1 if self.pace.keeps_unused else 0)], size)
+        self._pricer, self._fresh = pricer, True
+
+    def settle(self, limit: float = np.inf) -> float:
+        """Let the mixtures adapt until they meet the rows or cost more than the limit. Returns their cost."""
+        pace, mixture = self.pace, self._mixture
+        self._rescue()
+        for attempt in range(pace.patience + LAST_ATTEMPTS):
+            if attempt and attempt % 2 == 0:
+                self.regrow()
+            if self._fresh and not pace.keeps_unused:
+                mixture.pool.cost[mixture.pool.weight == 0] = np.inf  # they may not lie in the new core
+            self._fresh = False
+            mixture.improve(self._open_core(), pace.gait, batches=2, box=pace.box * 2**attempt)
+            cost = mixture.cost() + float(self.stems.cost[0])
+            balance = pace.settled if attempt + 1 < pace.patience else ROUGHLY_SETTLED
+            if mixture.violation(pace.stock_weight) < balance or (cost > limit and attempt >= 2):
+                break
+        return cost
+
+    def fix_some(self, careful: bool = False, contrary: bool = False) -> None:
+        """When careful, stop after the first doubtful decision; when contrary too, take that one the other way."""
+        task, network, mixture, decisions = self._task, self._network, self._mixture, self._decisions
+        pool, missing = mixture.pool, mixture.state.missing
+        settled, doubted, stranded = missing.copy(), False, False
+        while not (careful and doubted) and not stranded:
+            choice = next_choice(network, decisions.decides, task.link_time, pool)
+            if self._is_upset(missing - settled, choice.time):
+                break
+            self.now = choice.time
+            if choice.time == np.inf:
+                break
+            doubted = choice.weight < SURE and choice.total > 1 - SURE
+            wanted, overruled = choice.total >= 0.5, contrary and doubted
+            shunts = network.effect[choice.arc] == NO_EFFECT
+            if not wanted and not overruled:
+                self._past[network.link[choice.arc]] = True
+            elif (wanted and overruled) or (
+                shunts and overdraws(network.arcs, task.rows, self.stems.left - decisions.on_call, choice.arc)
+            ):
+                self._banned_arcs.append(choice.arc)
+            else:
+                extend_stem(network, decisions.pauses, self.core, pool, self.stems, missing, choice.unit, choice.place)
+                mixture.closed[:] = task.exclusive & (self.stems.left <= 0)
+            stranded = self._rule_out()
+        self._past |= task.link_time < self.now
+        self._rule_out()
+
+    def _is_upset(self, lost: Floats, time: float) -> bool:
+        task, pace = self._task, self.pace
+        due = int(np.searchsorted(task.job_time, time, side="right"))
+        soon = due + max(task.jobs // 10, 40)
+        ahead = slice(soon if soon < task.jobs else None)
+        return bool(
+            np.abs(lost[:due]).max(initial=0) > pace.near
+            or lost[ahead][self._decisions.needed[ahead]].max(initial=0) > pace.risk
+            or np.abs(lost).sum() > pace.upset
+        )
+
+    def _rule_out(self) -> bool:
+        mixture, last_ban = self._mixture, self._banned_arcs[-1] if self._banned_arcs else -1
+        decides, missing = self._decisions.decides, mixture.state.missing
+        return rule_out(self._network, decides, mixture.pool, missing, self._past, last_ban, mixture.closed)
+
+    def _banned(self) -> Flags:
+        banned: Flags = self._past[self._network.link]
+        banned[self._banned_arcs] = True
+        return banned
+
+    def _open_core(self) -> Core:
+        core = self.core
+        gone = self._past[self._network.link[core.original]] | np.isin(core.original, self._banned_arcs)
+        return core._replace(arcs=core.arcs._replace(cost=np.where(gone, np.inf, core.arcs.cost)))
+
+    def _rescue(self) -> None:
+        """Find a column for each unit that the core has none for."""
+        mixture, pool = self._mixture, self._mixture.pool
+        mixture.take_in(self._open_core())
+        stranded = ints(np.flatnonzero(((pool.weight > 0) & np.isinf(pool.cost)).any(axis=1)))
+        if len(stranded):
+            pricer, arcs = self._pricer.on(self._network), self._network.arcs
+            if detours := pricer.detours(
+                np.isinf(reduced_costs(arcs, mixture.open_prices())) | self._banned(), stranded
+            ):
+                mixture.take_in(pricer.core(detours, 0))
+            else:
+                self.regrow()
