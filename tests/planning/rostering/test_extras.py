@@ -63,3 +63,5 @@ def test_the_first_places_are_valid_and_pay_before_the_engine_has_seen_them(seed
     before, after = (Judge(unchanged(p)).verdict(p.rosters, WHOLE_PLAN) for p in (hasty, placed))
     assert after.violations == []
     assert after.money.objective < before.money.objective
+    visits = [a for unit in World(placed).extras for a in placed.rosters[unit] if a.kind == "maintenance"]
+    assert bool(visits) == extras_need_maintenance

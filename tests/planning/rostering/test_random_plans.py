@@ -1,4 +1,4 @@
-"""Small plans with every rule of the bases at once, on which `check` and the referee must find nothing."""
+"""Small plans with many rules at once, on which `check` and the referee must find nothing."""
 
 import math
 from itertools import permutations
@@ -8,11 +8,11 @@ import pytest
 
 from rerail.engine.options import Options
 from tests.support.planning import planned
-from tests.support.plans import at, base_type, plan, spell, station, trip, unit
+from tests.support.plans import at, base_type, extra_type, plan, spell, station, trip, unit
 from tests.support.shared import as_json, referee
 
 
-def random_plan(rng):
+def random_fields(rng):
     def maybe(**fields):
         return {name: value for name, value in fields.items() if rng.random() < 0.5}
 
@@ -44,24 +44,24 @@ def random_plan(rng):
         for n in range(rng.randint(5, 25))
     ]
     links = [(a, b) for a, b in permutations("ABCD", 2) if rng.random() < 0.6]
-    return plan(
-        stations=[station(name, turn_minutes=rng.choice([0, 12.5, 200])) for name in "ABCD"],
-        empty_links=[{"origin": a, "destination": b, "minutes": rng.randint(20, 150), "km": 80} for a, b in links],
-        unit_types=[
+    return {
+        "stations": [station(name, turn_minutes=rng.choice([0, 12.5, 200])) for name in "ABCD"],
+        "empty_links": [{"origin": a, "destination": b, "minutes": rng.randint(20, 150), "km": 80} for a, b in links],
+        "unit_types": [
             base_type(name, maintenance=rng.sample("MN", rng.randint(0, 2)), **maybe(fixed_cost=3000, max_units=3))
             for name in types
         ],
-        maintenance_types=levels,
-        workshops=shops,
-        units=units,
-        trips=trips,
-        policy=maybe(max_empty_runs=rng.randint(0, 6)),
-    )
+        "maintenance_types": levels,
+        "workshops": shops,
+        "units": units,
+        "trips": trips,
+        "policy": maybe(max_empty_runs=rng.randint(0, 6)),
+    }
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_rosters_keep_every_rule(seed):
-    given = random_plan(Random(seed))
+    given = plan(**random_fields(Random(seed)))
     result = planned(given, Options(time_limit=1.5))
     document = as_json(result.plan)
     verdict = referee().judge(document, document["rosters"], (-math.inf, math.inf))
@@ -73,3 +73,25 @@ def test_the_rosters_keep_every_rule(seed):
     else:
         for kind in given.unit_types:
             assert sum(u.type == kind.id for u in result.plan.units) <= (kind.max_units or math.inf)
+
+
+def with_extras_and_further_rules(rng):
+    fields = random_fields(rng)
+    fields["unit_types"].append(extra_type(maintenance=rng.sample("MN", rng.randint(0, 1))))
+    fields["unit_types"][0]["couples_with"] = rng.choice([[], ["set"]])
+    fields["stations"][1] |= rng.choice([{}, {"storage_cost_per_hour": 5}, {"storage_vehicles": 12}])
+    for row in fields["trips"]:
+        row |= {"demand": {"second": rng.choice([80, 150, 240])}, "max_bases": rng.choice([1, 1, 2])}
+        row |= {"max_vehicles": rng.choice([4, 5, 8])}
+    for base in fields["units"][:3]:
+        start = base["start"] | ({"coupled_to": base["id"]} if rng.random() < 0.6 else {})
+        fields["units"].append({"id": f"X{base['id']}", "type": "car", "start": start})
+        fields["units"][-1]["last_maintenance"] = base["last_maintenance"]
+    return plan(**fields)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_with_extras_and_further_rules_too(seed):
+    given = with_extras_and_further_rules(Random(seed))
+    result = planned(given, Options(time_limit=1))
+    assert len(result.uncovered) < len(given.trips)

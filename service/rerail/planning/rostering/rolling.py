@@ -18,7 +18,8 @@ LOOKAHEAD_HOURS = 12
 SHORTEST_PERIOD_HOURS = 6
 # A plan with no more trips than this is solved as one period.
 FEW_TRIPS = 40
-LEAST_SECONDS = 0.2
+# The engine achieves nothing in less.
+LEAST_SECONDS, LEAST_SECONDS_PER_TRIP = 0.2, 0.01
 
 
 def roll(
@@ -26,12 +27,14 @@ def roll(
 ) -> Rosters:
     """The periods share the time. Only rosters that the engine `must_mend` are worth passing the limit for."""
     world, deadline = World(plan), Deadline(options.time_limit)
+    departures = [trip.departure.timestamp() for trip in plan.trips]
     rosters, overrun = plan.rosters, 0.0
     for number, span in enumerate(spans):
-        if deadline.remaining < LEAST_SECONDS + overrun and not must_mend:
+        least = LEAST_SECONDS + LEAST_SECONDS_PER_TRIP * sum(map(span.holds, departures))
+        if deadline.remaining < least + overrun and not must_mend:
             break
         report(f"period {number + 1} of {len(spans)}")
-        seconds = max(LEAST_SECONDS, deadline.remaining / (len(spans) - number) - overrun)
+        seconds = max(LEAST_SECONDS if must_mend else least, deadline.remaining / (len(spans) - number) - overrun)
         watch = Deadline(seconds)
         situation = _situation(world, plan.model_copy(update={"rosters": rosters}), span)
         rosters = rosters | revise(situation, replace(options, time_limit=seconds)).rosters
