@@ -187,10 +187,18 @@ def test_filters(feed, filters, expected):
     assert {name.partition("@")[0] for name in ids(imported(folder, **filters))} == expected
 
 
-def test_a_trip_that_cannot_be_run_is_left_out_and_named(feed):
-    result = imported(feed(trips=FILES["trips"] + "ghost,R,daily,\n"))
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("ghost,R,daily", "fewer than two stops: ghost"),
+        ("x,R,Daily", "no calendar has: Daily"),
+        ("x,r,daily", "lacks: r"),
+    ],
+)
+def test_a_trip_that_cannot_be_run_is_left_out_and_named(feed, row, cause):
+    result = imported(feed(trips=FILES["trips"] + row))
     assert len(result.plan.trips) == 2
-    assert any("fewer than two stops: ghost" in note for note in result.notes)
+    assert any(cause in note for note in result.notes)
 
 
 def test_a_stop_time_of_no_trip_is_named(feed):

@@ -41,6 +41,9 @@ class Calendar:
                     raise table.error(f"exception_type is {text!r}, not 1 (added) or 2 (removed)")
                 self._exceptions[service][date_cell(table, "date", day)] = kind == 1
 
+    def knows(self, service: str) -> bool:
+        return bool(self._weekly[service] or self._exceptions[service])
+
     def runs(self, service: str, day: date) -> bool:
         exception = self._exceptions[service].get(day)
         if exception is not None:

@@ -68,10 +68,11 @@ def import_timetable(path: Path, selection: Selection, defaults: Defaults | None
     """Read the selected trips from a feed, which is a zip or a folder."""
     defaults = defaults or Defaults()
     feed = Feed(path)
+    listed = read_routes(feed)
     routes = choose_routes(
-        feed, read_routes(feed), types=selection.route_types, names=selection.routes, agencies=selection.agencies
+        feed, listed, types=selection.route_types, names=selection.routes, agencies=selection.agencies
     )
-    feed_trips = _read_trips(feed, routes)
+    feed_trips = _read_trips(feed, routes, {route.id for route in listed})
     days_of = _service_days(feed, {trip.service for trip in feed_trips.values()}, selection)
     stops = Stops(feed)
     running = {name: trip for name, trip in feed_trips.items() if days_of[trip.service]}
@@ -98,14 +99,19 @@ def import_timetable(path: Path, selection: Selection, defaults: Defaults | None
         raise InputError(f"{path}: does not fit a plan: {error.title}.{place}: {fault['msg']}") from error
 
 
-def _read_trips(feed: Feed, routes: Mapping[str, Route]) -> dict[str, _FeedTrip]:
+def _read_trips(feed: Feed, routes: Mapping[str, Route], listed: Collection[str]) -> dict[str, _FeedTrip]:
     table = feed.table("trips.txt", "trip_id", "route_id", "service_id")
     trips: dict[str, _FeedTrip] = {}
+    unknown = set()
     for name, route_id, service, train in table.rows("trip_id", "route_id", "service_id", "trip_short_name"):
         if route := routes.get(route_id):
             trip = _FeedTrip(service, train or route.short_name or None, route.agency.zone)
             if trips.setdefault(name, trip) != trip:
                 raise table.error(f"trip_id {name!r} is used for two different trips")
+        elif route_id not in listed:
+            unknown.add(route_id)
+    if unknown:
+        feed.notes.append(f"left out the trips of routes that routes.txt lacks: {', '.join(sorted(unknown)[:5])}")
     return trips
 
 
@@ -113,6 +119,8 @@ def _service_days(feed: Feed, services: Collection[str], selection: Selection) -
     if not 1 <= selection.days <= MAX_DAYS:
         raise InputError(f"--days: must be from 1 to {MAX_DAYS}, not {selection.days}")
     calendar = Calendar(feed)
+    if unknown := sorted(service for service in services if not calendar.knows(service)):
+        feed.notes.append(f"left out the trips of services that no calendar has: {', '.join(unknown[:5])}")
     days = [selection.first_day + timedelta(offset) for offset in range(selection.days)]
     days_of = {service: [day for day in days if calendar.runs(service, day)] for service in services}
     served = {day for running in days_of.values() for day in running}
