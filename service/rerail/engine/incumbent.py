@@ -41,10 +41,10 @@ class Stopwatch:
     def __init__(self, options: Options) -> None:
         self.deadline, self._on_progress = Deadline(options.time_limit), options.on_progress
         self._stages: dict[str, float] = defaultdict(float)
-        self._last = 0.0
+        self._last = self._paused_at = self._left_out = 0.0
 
     def lap(self, stage: str, objective: float | None, bound: float | None = None) -> None:
-        now = self.deadline.elapsed
+        now = self.deadline.elapsed - self._left_out
         self._stages[stage] += now - self._last
         self._last = now
         if self._on_progress:
@@ -53,6 +53,13 @@ class Stopwatch:
             )
             self._on_progress(Progress(stage, now, objective, bound))
 
+    def pause(self) -> None:
+        self._paused_at = self.deadline.elapsed
+
+    def resume(self) -> None:
+        """Leave the time since the pause out of the record."""
+        self._left_out = self.deadline.elapsed - self._paused_at
+
     def solve(self, stopped: StopReason) -> Solve:
         stages = {stage: round(seconds, 3) for stage, seconds in self._stages.items()}
-        return Solve(seconds=round(self.deadline.elapsed, 3), stopped=stopped, stages=stages)
+        return Solve(seconds=round(self.deadline.elapsed - self._left_out, 3), stopped=stopped, stages=stages)

@@ -21,7 +21,7 @@ SHARE_OF_STAGE_ONE = 0.5  # when the extras differ, so that stage two has real w
 
 @dataclass
 class Attempt:
-    model: BaseModel
+    solver: "PeriodSolver"
     result: Result
     bound: float | None
     tolerance: float
@@ -57,7 +57,7 @@ class PeriodSolver:
             deadline.share(SHARE_OF_STAGE_ONE) if problem.extras_differ else deadline, to_beat, earlier
         )
         bound = result.bound + model.constant - self._ties if problem.is_relaxation else None
-        attempt = Attempt(model, result, bound, task.tolerance + 2 * self._ties + 0.01)
+        attempt = Attempt(self, result, bound, task.tolerance + 2 * self._ties + 0.01)
         for number, solution in enumerate(result.solutions):
             if number and deadline.passed and best.span == problem.span:
                 break
@@ -74,12 +74,14 @@ class PeriodSolver:
         self._watch.lap("extras", best.objective, bound)
         return attempt
 
-    def under(self, judge: Judge, watch: Stopwatch, kind: Deviation) -> Task:
+    def under(self, judge: Judge, watch: Stopwatch, kind: Deviation, coarseness: float) -> Task:
         """Carry on for a judge whose policy differs only in the limit on this kind. Returns the task for that."""
         problem, shared, target = self.model.problem, self.model.shared, self.task.rows.target.copy()
         problem.judge, problem.policy, self._watch = judge, judge.policy, watch
         target[shared.deviation[kind]] = judge.policy.deviation_limit[kind] - shared.unkept[kind]
-        return replace(self.task, rows=self.task.rows._replace(target=target))
+        return replace(
+            self.task, rows=self.task.rows._replace(target=target), precision=coarseness * self.task.precision
+        )
 
     def _report(self, stage: str, cost: float, bound: float) -> None:
         model, problem = self.model, self.model.problem

@@ -21,8 +21,8 @@ TIE_COST = 0.002
 class Problem:
     """Units and trips are kept in an order of their own, so that the order of the plan's rows does not matter.
 
-    A `grounded` extra is held where it stands until its last spell of unavailability is over. `caution` is a further cost
-    of each changed composition or connection. Both are for trying again when the named extras did not fit.
+    A `grounded` extra is held where it stands until its last spell of unavailability is over. `caution` is a further
+    cost of each changed composition or connection. Both are for trying again when the named extras did not fit.
     """
 
     def __init__(self, judge: Judge, span: Span, grounded: frozenset[str] = frozenset(), caution: float = 0.0) -> None:

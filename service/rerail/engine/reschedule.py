@@ -63,7 +63,7 @@ def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: 
             else deadline.share(0.8).at_least(min(deadline.remaining, 2 * LEAST_REPAIR_SECONDS))
         )
         attempt = latest = PeriodSolver(Problem(judge, span), threads, seed, watch).solve(best, share)
-        for problem in _more_cautious(attempt.model.problem):
+        for problem in _more_cautious(attempt.solver.model.problem):
             if not latest.misfit or deadline.passed:
                 break
             latest = PeriodSolver(problem, threads, seed, watch).solve(best, deadline)
@@ -93,11 +93,13 @@ def conclude(judge: Judge, best: Incumbent, attempt: Attempt | None, watch: Stop
         stopped = (
             "no_improvement" if attempt.result.finished and not solving_deadline(judge, watch).passed else "time_limit"
         )
-        if attempt.model.problem.span == best.span:
+        if attempt.solver.model.problem.span == best.span:
             # A bound above valid rosters says that they lie outside the model, and so proves nothing.
             bound = attempt.bound if attempt.bound is not None and attempt.bound <= best.objective + 0.01 else None
             stopped = "optimal" if bound is not None and best.objective - bound <= attempt.tolerance else stopped
-            carriages = carriage_costs(attempt.model, attempt.result.prices, judge.verdict(best.rosters, best.span))
+            carriages = carriage_costs(
+                attempt.solver.model, attempt.result.prices, judge.verdict(best.rosters, best.span)
+            )
     reasons = explain(judge, best.rosters, best.span, searched=stopped != "time_limit" or not best.is_first)
     solve = watch.solve(stopped)
     revision = describe(

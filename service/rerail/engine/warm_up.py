@@ -25,13 +25,8 @@ def warm_up() -> None:
     """Routes one unit over one job, which calls every kernel. It starts no thread, so a process may fork after it."""
     if _warm.is_set():
         return
-    rows, builder = RowsBuilder(), NetworkBuilder()
-    job = rows.add(1, under_cost=10)
-    builder.add(0, 1, 0, cost=1, entries=[(job, 1)])
-    builder.add(1, 2, 1)
-    fleet = Fleet(ints([0]), np.zeros((1, 1)), ints([ANYONE]), np.zeros((0, 2), np.int8), 0.0, job)
-    network = builder.pack([0, 3], fleet, np.zeros((0, 1, EFFECT_COLUMNS)), np.full((1, 1), np.inf)).network
-    task = Task(network, rows.build(), floats([0]), network.arcs.cost, floats([0, np.inf]), 0.0)
+    task = one_job_task()
+    network = task.network
     pricer = Pricer(network, None)
     root = Relaxation(task, pricer, pricer.cheapest(task.habit, 0.0, pricer.units), task.neutral_prices)
     root.explore(Deadline(0))
@@ -39,3 +34,13 @@ def warm_up() -> None:
     overdraws(network.arcs, task.rows, task.rows.target, 0)
     costs_through(network.arcs, network.arcs.cost, network.fleet.source)
     _warm.set()
+
+
+def one_job_task() -> Task:
+    rows, builder = RowsBuilder(), NetworkBuilder()
+    job = rows.add(1, under_cost=10)
+    builder.add(0, 1, 0, cost=1, entries=[(job, 1)])
+    builder.add(1, 2, 1)
+    fleet = Fleet(ints([0]), np.zeros((1, 1)), ints([ANYONE]), np.zeros((0, 2), np.int8), 0.0, job)
+    network = builder.pack([0, 3], fleet, np.zeros((0, 1, EFFECT_COLUMNS)), np.full((1, 1), np.inf)).network
+    return Task(network, rows.build(), floats([0]), network.arcs.cost, floats([0, np.inf]), 0.0)

@@ -1,4 +1,4 @@
-"""How far the period must reach: its end moves only to repair a tail, or to cover a trip that has come to lie past it."""
+"""How far the period must reach: its end moves only to repair a tail, or to cover a trip that now lies past it."""
 
 import math
 from collections.abc import Iterable, Iterator

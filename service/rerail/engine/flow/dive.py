@@ -17,6 +17,7 @@ from rerail.engine.flow.task import Solution
 from rerail.engine.flow.tuning import Pace
 
 SECOND_THOUGHTS = 20
+LOST = 8.0  # mixtures that miss a row by this much do not find their way back
 # The last jobs are left to an integer program.
 LAST_JOBS, MOST_LAST_JOBS, LAST_ARCS = 30, 200, 3000
 
@@ -59,6 +60,8 @@ def fix_beginnings(mixture: Mixture, pricer: Pricer, pace: Pace, jobs_left: int,
                 routes, reached = before, otherwise
             if reached > limit:
                 reached = routes.settle()
+        if routes.violation > LOST:
+            break
         cost = reached
     return routes
 

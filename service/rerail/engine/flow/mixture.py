@@ -64,6 +64,11 @@ class Mixture:
     def drifting(self) -> bool:
         return bool((self._boost > GROWTH).any())
 
+    @property
+    def strained(self) -> bool:
+        """Whether some price has long been rising in vain, as when the core lacks what its row needs."""
+        return bool((self._boost > GROWTH**3).any())
+
     def support(self, least_weight: float = 0.0) -> list[Route]:
         units, places = np.nonzero(((self.pool.weight > least_weight) & np.isfinite(self.pool.cost))[self.units])
         return [

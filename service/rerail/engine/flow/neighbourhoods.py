@@ -24,7 +24,6 @@ class Neighbourhoods:
         for unit, place in zip(*np.nonzero(pool.weight), strict=True):
             self._wishes[unit, pool.entries(unit, place)[0]] += pool.weight[unit, place]
         self._wishes[:, ~task.exclusive] = 0
-        self._stock_of = np.cumsum(~np.roll(task.rows.carries, 1))
         self._tries = np.zeros(len(self._least))
         self._turn = seed % 2
 
@@ -37,7 +36,7 @@ class Neighbourhoods:
     def defects(self, best: Solution) -> Flags:
         """The rows that the solution pays dearly to miss, where the prices would not. A stock counts as a whole."""
         lacking = best.short * (self._task.rows.under_cost - self._prices).clip(0, 1e12) > 10 * self._task.scale
-        return np.isin(self._stock_of, self._stock_of[lacking])
+        return np.isin(self._task.stock_of, self._task.stock_of[lacking])
 
     def of_units(self, best: Solution, jobs: int) -> Neighbourhood:
         """Starts from a unit that the prices regret, and adds those whose jobs the chosen would rather have."""
@@ -60,18 +59,21 @@ class Neighbourhoods:
 
     def of_hours(self, best: Solution, jobs: int) -> Neighbourhood:
         """Outside the window each activity stays with its type of unit, but may still change hands and extras."""
-        task, everything = self._task, self.of_extras(best)
+        task = self._task
         first = int(np.clip(self._rng.integers(-jobs // 2, task.jobs - jobs // 2 + 1), 0, task.jobs - jobs))
         opens = task.job_time[first] if first else -np.inf
         closes = task.job_time[first + jobs] if first + jobs < task.jobs else np.inf
         time = task.link_time[task.network.link]
-        return everything._replace(banned=everything.banned & ((time < opens) | (time > closes)))
+        outside = (time < opens) | (time > closes)
+        return Neighbourhood(frozenset(range(len(best.routes))), self._new_activities(best) & outside)
 
     def of_extras(self, best: Solution) -> Neighbourhood:
         """Every activity stays: what is left to choose is which hyperarc, that is which extras, each movement has."""
+        return Neighbourhood(frozenset(range(len(best.routes))), self._new_activities(best))
+
+    def _new_activities(self, best: Solution) -> Flags:
         network = self._task.network
         kept = np.zeros(len(network.effects) + 1, np.bool_)
         kept[network.effect[np.concatenate([route.path for route in best.routes])]] = True
         kept[NO_EFFECT] = True
-        banned = ~kept[network.effect] & (self._task.link_time[network.link] < np.inf)
-        return Neighbourhood(frozenset(range(len(best.routes))), banned)
+        return ~kept[network.effect] & (self._task.link_time[network.link] < np.inf)

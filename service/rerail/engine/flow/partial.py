@@ -50,6 +50,7 @@ class PartialRoutes:
         self._mixture, self._network, self.now = mixture, task.network, -np.inf
         self.stems = Stems(np.zeros_like(pool.filled), np.zeros_like(pool.path[:, 0]), task.rows.target, np.zeros(1))
         self._past, self._banned_arcs = np.zeros(len(task.link_time), np.bool_), list[int]()
+        self.violation = 0.0
         self.regrow()
         self._take_own_copies()
 
@@ -87,7 +88,7 @@ class PartialRoutes:
         pace, mixture = self.pace, self._mixture
         self._rescue()
         for attempt in range(pace.patience + LAST_ATTEMPTS):
-            if attempt and attempt % 2 == 0:
+            if (attempt and attempt % 2 == 0) or (attempt == 1 and mixture.strained):
                 self.regrow()
             if self._fresh and not pace.keeps_unused:
                 mixture.pool.cost[mixture.pool.weight == 0] = np.inf  # they may not lie in the new core
@@ -95,7 +96,8 @@ class PartialRoutes:
             mixture.improve(self._open_core(), pace.gait, batches=2, box=pace.box * 2**attempt)
             cost = mixture.cost() + float(self.stems.cost[0])
             balance = pace.settled if attempt + 1 < pace.patience else ROUGHLY_SETTLED
-            if mixture.violation(pace.stock_weight) < balance or (cost > limit and attempt >= 2):
+            self.violation = mixture.violation(pace.stock_weight)
+            if self.violation < balance or (cost > limit and attempt >= 2):
                 break
         return cost
 

@@ -58,7 +58,8 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
     """Give each unit its cheapest path in the core, in place of a column that it can do without.
 
     Units that are alike would all get the same path, so each new column lowers the prices of its rows by `crowding`
-    for the units after it. A price of minus infinity closes a row: columns that use it hand their weight to the new one.
+    for the units after it. A price of minus infinity closes a row: columns that use it hand their weight to the
+    new one.
     """
     first, head, arc_cost, first_entry, entry_row, entry_value = core.arcs
     filled, weight, cost, length, path, size, row, value = pool
@@ -138,7 +139,7 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
 
 @kernel
 def drop_impossible(network: Network, pool: Pool) -> None:
-    """Make infinitely dear the columns that break a maintenance rule, and all those of units that have marks of their own."""
+    """Price out the columns that break a maintenance rule, and all those of units that have marks of their own."""
     head, effect, effects, most_needed = network.arcs.head, network.effect, network.effects, network.most_needed
     held, after = np.empty((1, effects.shape[1])), np.empty(effects.shape[1])
     for unit in range(len(pool.filled)):

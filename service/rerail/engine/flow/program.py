@@ -75,11 +75,11 @@ def _payable(cost: Floats) -> Ints:
 def _model(core: Core, rows: Rows) -> model_pb2.ModelProto:
     arcs, row_count = core.arcs, len(rows.target)
     degree = np.diff(arcs.first)
-    numbers = np.arange(len(arcs.head))
+    numbers = ints(np.arange(len(arcs.head)))
     inner = degree[arcs.head] > 0
     supply = np.bincount(core.source[core.source >= 0], minlength=len(degree))
     column = [np.repeat(numbers, np.diff(arcs.first_entry)), numbers, numbers[inner]]
-    row = [arcs.entry_row, row_count + np.repeat(np.arange(len(degree)), degree), row_count + arcs.head[inner]]
+    row = [arcs.entry_row, ints(row_count + np.repeat(np.arange(len(degree)), degree)), row_count + arcs.head[inner]]
     value = [arcs.entry_value, np.ones(len(numbers)), -np.ones(inner.sum())]
     cost, limit = [arcs.cost], [np.full(len(numbers), supply.sum())]
     for columns in _other_columns(rows):

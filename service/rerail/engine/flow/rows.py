@@ -31,7 +31,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Stock:
-    """Rows that keep a stock from going negative over time; each holds some deliveries and the withdrawals after them."""
+    """Rows that keep a stock from going negative. Each holds some deliveries and the withdrawals after them."""
 
     first_row: int
     closes: Sequence[float]

@@ -1,6 +1,6 @@
 """Solves a routing task: prices, dives, and integer programs on the arcs that the prices favour."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +9,7 @@ import numpy as np
 
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import Floats
+from rerail.engine.flow.core import Route
 from rerail.engine.flow.dive import dive
 from rerail.engine.flow.polish import Polisher
 from rerail.engine.flow.pricer import Pricer
@@ -33,6 +34,7 @@ class Result:
     bound: float
     prices: Floats
     finished: bool  # it stopped of its own accord
+    routes: Sequence[Route] = ()  # good ones, of this task and of those it started from
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,8 @@ class Solver:
     def solve(self, deadline: Deadline, to_beat: float = np.inf, earlier: Result | None = None) -> Result:
         """`earlier` is the result of the same task with other targets; its prices and routes give a start."""
         task, rows, self._to_beat = self._task, self._task.rows, to_beat
-        if earlier and earlier.solutions:
-            self._seeds = earlier.solutions[0].routes
-        start = solve_program(self._pricer.core(self._seeds, 0), rows, [], deadline.at_least(0.3), 0, self._seed)
+        known = [*self._seeds, *(earlier.routes if earlier else ())]
+        start = solve_program(self._pricer.core(known, 0), rows, [], deadline.at_least(0.3), 0, self._seed)
         self._take("repair", _Found(start.solution))
         prices = np.clip(earlier.prices, -rows.over_cost, rows.under_cost) if earlier else task.neutral_prices
         if deadline.passed and not task.is_small:
@@ -81,7 +82,8 @@ class Solver:
         if not self._closed:
             (self._solve_small if task.is_small else self._solve_large)(root, deadline)
         finished = self._closed or not (deadline.passed or self._cut_short)
-        return Result(self._solutions, self._bound, root.best_prices, finished)
+        known += [*root.mixture.support(0.2), *(route for solution in self._solutions for route in solution.routes)]
+        return Result(self._solutions, self._bound, root.best_prices, finished, known)
 
     def _solve_small(self, root: Relaxation, deadline: Deadline) -> None:
         """Integer programs on ever more arcs, until they hold every route that could be part of a better solution."""

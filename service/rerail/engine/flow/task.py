@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rerail.engine.flow.arrays import Flags, Floats, Ints, floats, ranges
+from rerail.engine.flow.arrays import Flags, Floats, Ints, floats, ints, ranges
 from rerail.engine.flow.core import Route
 from rerail.engine.flow.network import ANYONE, NEW_ASSIGNMENT, Network, longest_path
 from rerail.engine.flow.rows import Rows
@@ -76,6 +76,11 @@ class Task:
     @cached_property
     def in_stock(self) -> Flags:
         return self.rows.carries | np.roll(self.rows.carries, 1)
+
+    @cached_property
+    def stock_of(self) -> Ints:
+        """By row, a number that the rows of one stock share, and no other row."""
+        return ints(np.cumsum(~np.roll(self.rows.carries, 1)))
 
     @cached_property
     def exclusive(self) -> Flags:

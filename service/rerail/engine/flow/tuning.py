@@ -20,6 +20,9 @@ class Gait(NamedTuple):
     most_boost: float = 1000.0
 
 
+DIVING = Gait(0.04, rounds=8, most_boost=50.0)
+
+
 @dataclass(frozen=True)
 class Climb:
     """How the relaxation is solved."""
@@ -39,7 +42,7 @@ class Climb:
 class Pace:
     """How a dive goes."""
 
-    gait: Gait = Gait(0.04, rounds=8, most_boost=50.0)
+    gait: Gait = DIVING
     box: float = 0.2
     upset: float = 10.0  # how far all rows together are thrown out of balance before the mixtures adapt
     near: float = 0.3  # the same for one job that is due
@@ -63,7 +66,7 @@ HUGE = Climb(
     box_growth=1.4,
     box_shrinking=0.7,
     precision=20,
-    balance=1.0,
+    balance=0.5,
 )
 HUGE_FROM_JOBS = 600
 
@@ -79,5 +82,6 @@ def paces(task: Task) -> list[Pace]:
         damped = replace(pace, gait=pace.gait._replace(damping=0.4), box=0.3)
         return [pace, replace(pace, box=0.05), damped, replace(pace, upset=5, risk=0.4)]
     gait = Gait(0.01, damping=0.3, steps=10, rounds=8, look_every=5, most_boost=30.0)
-    pace = Pace(gait, 0.3, task.jobs / 20, settled=0.5, stock_weight=0.3, leap=10, steps_a_core=10, keeps_unused=False)
-    return [pace, replace(pace, upset=0.8 * pace.upset, risk=0.5, stock_weight=0.4)]
+    pace = Pace(gait, 0.3, task.jobs / 20, settled=0.5, stock_weight=0.7, leap=10, steps_a_core=10, keeps_unused=False)
+    careful = replace(pace, upset=0.7 * pace.upset, risk=0.5, stock_weight=0.9)
+    return [pace, careful, replace(pace, leap=3, steps_a_core=4), replace(careful, leap=3, steps_a_core=6)]

@@ -1,4 +1,4 @@
-"""The arcs of one type of base. Those that carry extras are the hyperarcs: a group rides, couples or uncouples as one."""
+"""The arcs of one type of base. Those with extras are hyperarcs: a group rides, couples or uncouples as one."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement, islice

@@ -69,7 +69,8 @@ class BaseRows:
     def _add_stocks(self) -> dict[tuple[str, int], Stock]:
         """The loose extras at each station, by type."""
         problem, layout, rows = self._problem, self._layout, self.builder
-        deliveries, withdrawals = defaultdict(list), defaultdict(list)
+        deliveries: dict[str, list[float]] = defaultdict(list)
+        withdrawals: dict[str, list[float]] = defaultdict(list)
         for link, shunt in layout.shunts.items():
             (deliveries if layout.skeleton.kind[link] is Kind.UNCOUPLE else withdrawals)[shunt.station].append(
                 shunt.time
@@ -99,7 +100,7 @@ class BaseRows:
         return stocks
 
     def _tail_needs(self) -> Iterable[tuple[str, str, float]]:
-        """Where and when each tail takes an extra from the stock, unless it leaves on the first movement of a base's."""
+        """Where and when each tail takes an extra from the stock, unless a base's tail begins with it."""
         problem = self._problem
         first_movements = {step.key for base in problem.bases if (step := first_movement(problem.parts[base].tail))}
         for extra in problem.extras:

@@ -54,7 +54,7 @@ class VisitRows:
 
 
 class Block:
-    """Its nodes start at `first_node`, `states` for each node of the skeleton. An arc's tag is the state it leads to."""
+    """Its nodes start at `first_node`, `states` for each node of the skeleton. An arc's tag is its next state."""
 
     def __init__(
         self,

@@ -32,8 +32,7 @@ class Compositions:
         self.index = {group: index for index, group in enumerate(self.groups)}
         self.counts = floats(self.groups).reshape(len(self.groups), len(extras))
         within = (self.counts[:, None, :] <= self.counts[None, :, :]).all(axis=2)
-        np.fill_diagonal(within, False)
-        self.smaller, self.larger = map(ints, np.nonzero(within))
+        self.smaller, self.larger = map(ints, np.nonzero(within & ~np.eye(len(self.groups), dtype=np.bool_)))
 
     def __len__(self) -> int:
         return len(self.groups)

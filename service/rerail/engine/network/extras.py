@@ -89,7 +89,9 @@ class ExtraModel:
     def _add_room(self, ride: Ride) -> int:
         trip = ride.movement.trip
         longest = None if trip is None else self._problem.world.trips[trip].max_vehicles
-        return NO_ROW if longest is None else self._rows.add(longest - self._consist(ride) @ self._tariff.vehicles)
+        return (
+            NO_ROW if longest is None else self._rows.add(longest - float(self._consist(ride) @ self._tariff.vehicles))
+        )
 
     def _spent(self) -> dict[Deviation, int]:
         """The deviations of the bases, and those of the extras if they kept nothing."""

@@ -32,7 +32,7 @@ class Tariff:
         """By movement and consist: km and hours, and the standing that the movement ends and begins."""
         km, seconds = floats([m.km for m in movements]), floats([m.end - m.start for m in movements])
         standing = floats([self._standing(m.destination, m.end) - self._standing(m.origin, m.start) for m in movements])
-        return (
+        return floats(
             np.outer(km, consists @ self._per_km)
             + np.outer(seconds, consists @ self._per_second)
             + np.outer(standing, consists.sum(axis=1))
