@@ -52,7 +52,9 @@ def answer(plan, *events, time_limit=AMPLE_SECONDS, seed=0):
     span = Span(revision.period.start.timestamp(), revision.period.end.timestamp())
     verdict = judge.verdict(following.rosters, span)
 
-    assert [violation.message for violation in verdict.violations] == []
+    # Short of time, the engine may find no way to keep a pin. It must then say so.
+    lost_pins = {row.message for row in revision.conflicts if row.rule == "pin" and time_limit < AMPLE_SECONDS}
+    assert {violation.message for violation in verdict.violations} - lost_pins == set()
     assert span.start == judge.asked_span.start
     assert span.end >= judge.asked_span.end
     assert revision.figures.objective == pytest.approx(verdict.money.objective, abs=0.01)

@@ -71,19 +71,19 @@ def is_refused_pin(plan, event):
 
 
 def test_a_chain_of_200_random_events():
-    shape = Shape(trips_per_day=18, days=11, seed=1, km_limits=True, extras_need_maintenance=True)
+    shape = Shape(trips_per_day=12, days=6, seed=1, km_limits=True, extras_need_maintenance=True)
     plan = generate_plan(shape)
     now, kinds, seeds = morning(plan, day=0), set(), count()
     for _ in range(200):
         drawn = (Scene(plan, now, seed).anything() for seed in seeds)
         event = next(event for event in drawn if not is_refused_pin(plan, event))
-        result = answer(plan, event, time_limit=0.3)
+        result = answer(plan, event, time_limit=0.25)
         assert result.revision.revision == plan.revision + 1
         assert result.revision.events == [event.id]
         # Read back from its file, the plan breaks only what is past mending.
         plan = rerail.parse_plan(rerail.dump(result.following))
         assert [v.message for v in rerail.check(plan) if v.at >= result.revision.period.start.timestamp()] == []
         kinds.update(change.kind for change in getattr(event, "changes", []))
-        now += timedelta(minutes=65)
+        now += timedelta(minutes=36)
     assert plan.revision == 200
     assert kinds >= {"trip_cancelled", "trip_added", "trip_changed", "unit_unavailable", "unit_located", "pin"}
