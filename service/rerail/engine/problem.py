@@ -157,6 +157,15 @@ class Problem:
         return sorted(open_, key=lambda trip: (trip.start, trip.id))
 
     @cached_property
+    def pinned_extras(self) -> dict[str, Composition]:
+        """By trip, the extras that it must have at least."""
+        pinned = defaultdict(list)
+        for extra in self.extras:
+            for pin in self.pins(extra):
+                pinned[pin.id] += [extra] * (pin.kind == "trip")
+        return {trip: self.composition(extras) for trip, extras in pinned.items()}
+
+    @cached_property
     def vacancies(self) -> Counter[tuple[str, str]]:
         """By type and station, the planned end positions that no tail fills."""
         planned = Counter((self.type_id(unit), self.judge.planned_ends[unit]) for unit in self.parts)

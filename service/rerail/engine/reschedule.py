@@ -66,7 +66,10 @@ def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: 
         for problem in _more_cautious(attempt.solver.model.problem):
             if not latest.misfit or deadline.passed:
                 break
+            before = best.rosters
             latest = PeriodSolver(problem, threads, seed, watch).solve(best, deadline)
+            if problem.caution and best.span == span and best.rosters is before and not best.is_first:
+                break  # caution has stopped paying
         if best.span == span or deadline.passed:
             return attempt
         wider = widened(span, [span.end, *attempt.stuck_at], room)

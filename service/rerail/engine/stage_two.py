@@ -27,7 +27,11 @@ def rosters_for(
     if problem.extras:
         extras = ExtraModel(problem, duties, model.tariff, model.detail)
         solver = Solver(extras.task, threads, seed)
-        for found in solver.solve(deadline.at_least(TIDY_SECONDS)).solutions[:2] if not solver.stranded else ():
+        if solver.stranded:
+            problem.released.update(problem.extras[unit] for unit in solver.stranded)
+            extras = ExtraModel(problem, duties, model.tariff, model.detail)
+            solver = Solver(extras.task, threads, seed)
+        for found in [] if solver.stranded else solver.solve(deadline.at_least(TIDY_SECONDS)).solutions[:2]:
             if not found.short[list(extras.tail.values())].any():
                 works = tidy_extras(problem, duties, extras.works(found.routes), deadline.at_least(TIDY_SECONDS))
                 yield rosters_of(problem, [*duties, *works])

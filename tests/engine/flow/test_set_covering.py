@@ -54,6 +54,7 @@ def greedy_cover(task, prices):
     mixture, rows, chosen = Mixture(core, ints([]), prices, rows.target), core.rows, []
     covered, costs = np.zeros(len(prices), bool), rows.loose_cost.copy()
     while not covered.all():
+        assert len(chosen) < len(prices)
         step(mixture, 3)
         weight = mixture.state.loose * (np.add.reduceat(~covered[rows.loose_row], rows.loose_first[:-1]) > 0)
         for column in {weight.argmax(), *np.flatnonzero(weight > 0.99)[:5]}:

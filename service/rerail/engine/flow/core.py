@@ -143,7 +143,9 @@ def _grow(
         if source[unit] < 0:
             source[unit] = state
             offers[offer_count, 0], offers[offer_count, 1], offer_cost[offer_count] = state, -1, -least[unit]
-            push(heap, waiting, 0.0, node[state], offer_count)
+            # Labels may promise less than the true least, and states must still come in order of their estimates.
+            promise = cost_to_go(table, start[node[state]], stop[node[state]], after) - least[unit]
+            push(heap, waiting, promise if promise < -TIE else 0.0, node[state], offer_count)
             waiting, offer_count = waiting + 1, offer_count + 1
         for arc in seed_arc[seed_first[seed] : seed_first[seed + 1]]:
             advance(effects, effect[arc], most_needed, head[arc], reserves, state, after)

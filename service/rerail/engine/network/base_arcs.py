@@ -111,6 +111,11 @@ class BaseArcs:
         names, train = [trip.trip or "" for trip in trips], self._consists + assisting + hauled
         cost = tariff.running(trips, self._consists) + floats([trip.cost for trip in trips])[:, None]
         cost += tariff.service(names, self._consists + assisting) + tariff.barred(names, train)
+        for line, name in zip(cost, names, strict=True):
+            if name in problem.pinned_extras:
+                line[(self._groups.counts < problem.pinned_extras[name]).any(axis=1)] += (
+                    problem.policy.uncovered_cost / 2
+                )
         if assisting.any():
             cost[:, 1:] = np.inf  # with two bases in service it is not ours to say whose the extras are
         riders = [problem.riders.get(trip.step.key, []) if trip.step else [] for trip in trips]

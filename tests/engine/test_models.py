@@ -1,0 +1,105 @@
+"""The network's costs against the rules, and the stages on generated fleets."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import rerail
+from rerail.demo.events import Scene, morning
+from rerail.demo.generator import Shape, generate_plan
+from rerail.engine.deadline import Deadline
+from rerail.engine.duties import Duty, rosters_of
+from rerail.engine.flow import tuning
+from rerail.engine.flow.solve import Solver
+from rerail.engine.flow.task import Task
+from rerail.engine.naming import name_extras
+from rerail.engine.network.bases import BaseModel
+from rerail.engine.network.candidates import Detail
+from rerail.engine.problem import Problem
+from rerail.engine.repair import keep_running
+from rerail.engine.tidy import tidy_bases
+from rerail.rules.admission import accept
+from rerail.rules.judge import Judge
+from tests.engine.answers import AMPLE_SECONDS
+from tests.support.plans import car, change, demand, last_done, maintained, plan, spell, trip, unit, visit
+
+
+def problem_of(plan, *events):
+    judge = Judge(accept(plan, events))
+    return Problem(judge, judge.asked_span)
+
+
+def solved(model, task=None):
+    with ThreadPoolExecutor(2) as threads:
+        return Solver(task or model.task(), threads, seed=0).solve(Deadline(AMPLE_SECONDS))
+
+
+def judged(model, solution):
+    problem, duties = model.problem, model.duties(solution.routes)
+    return problem.judge.verdict(rosters_of(problem, [*duties, *name_extras(problem, duties)]), problem.span)
+
+
+@pytest.mark.parametrize("detail", [Detail.NORMAL, Detail.LEAN])
+@pytest.mark.parametrize("seed", range(3))
+def test_routes_cost_in_the_network_what_their_rosters_cost_by_the_rules(seed, detail):
+    fleet = generate_plan(Shape(trips_per_day=24, days=4, seed=seed, km_limits=seed == 1))
+    scene = Scene(fleet, morning(fleet), seed)
+    model = BaseModel(problem_of(fleet, scene.surge(), scene.demand_shift()), detail)
+
+    result = solved(model)
+
+    for solution in result.solutions:
+        verdict = judged(model, solution)
+        assert verdict.violations == []
+        assert solution.cost + model.constant == pytest.approx(verdict.money.objective, abs=0.5)
+    assert result.bound <= result.solutions[0].cost + 1e-6
+
+
+@pytest.mark.parametrize("huge_from", [10_000, 0])
+def test_the_methods_for_large_periods_come_close_to_the_proven_optimum(huge_from, monkeypatch):
+    fleet = generate_plan(Shape(trips_per_day=40, days=4, seed=2))
+    model = BaseModel(problem_of(fleet, Scene(fleet, morning(fleet), 2).demand_shift()), Detail.NORMAL)
+    optimum, task = solved(model).solutions[0].cost, model.task()
+    monkeypatch.setattr(Task, "is_small", False)
+    monkeypatch.setattr(tuning, "HUGE_FROM_JOBS", huge_from)
+
+    result = solved(model, task)
+
+    assert judged(model, result.solutions[0]).violations == []
+    assert result.bound - 1e-6 <= optimum <= result.solutions[0].cost + task.tolerance
+    assert result.solutions[0].cost - optimum <= 0.005 * task.scale * task.jobs
+
+
+def test_two_bases_that_swapped_for_nothing_get_their_own_trips_back():
+    trips = [trip("early", "A", "B", 8), trip("late", "A", "B", 9)]
+    twins = plan(trips=trips, units=[unit("U1"), unit("U2")], rosters={"U1": ["early"], "U2": ["late"]})
+    problem = problem_of(twins, demand(1, {"trip": "early", "demand": {"second": 90}}))
+    early, late = problem.open_trips
+    swapped = [Duty(base, [step], None, [()], [(), ()]) for base, step in (("U1", late), ("U2", early))]
+
+    duties = tidy_bases(problem, swapped, Deadline(AMPLE_SECONDS))
+
+    assert {duty.unit: duty.steps for duty in duties} == {"U1": [early], "U2": [late]}
+
+
+def test_a_pinned_extra_keeps_its_trip_although_it_does_not_pay():
+    pinned = car("X1", coupled_to="U1", pins=[{"kind": "trip", "trip": "out"}])
+    rosters = {"U1": ["out", "back"], "X1": ["out", "back"], "X2": ["out", "back"]}
+    trips = [trip("out", "A", "B", 8, km=900), trip("back", "B", "A", 12, km=900)]
+    fleet = plan(trips=trips, units=[unit("U1"), pinned, car("X2", coupled_to="U1")], rosters=rosters)
+
+    revision = rerail.reschedule(fleet, [demand(1, {"trip": "out", "demand": {"second": 90}})])
+
+    assert {row.trip: row.units for row in revision.trips}["out"] == ["U1", "X1"]
+    assert revision.conflicts == []
+
+
+def test_without_a_solver_a_visit_that_a_closure_takes_is_made_up_for_in_time():
+    trips = [trip("out", "A", "B", 14), trip("back", "B", "A", 16)]
+    units, rosters = [unit("U1", last_maintenance=last_done(-10))], {"U1": [visit(4), "out", "back"]}
+    fleet = plan(**maintained(max_hours=20), trips=trips, units=units, rosters=rosters)
+
+    revision = keep_running(accept(fleet, [change(1, {"kind": "workshop_closed", "workshop": "shop", **spell(3, 8)})]))
+
+    assert revision.uncovered == []
+    assert [activity.kind for activity in revision.rosters["U1"]] == ["maintenance", "trip", "trip"]
