@@ -28,6 +28,9 @@ class Deadline:
         """For a short step without which the work before it would be lost."""
         return Deadline(max(seconds, self.remaining))
 
+    def extend_to(self, other: "Deadline") -> None:
+        self._ends = max(self._ends, other._ends)
+
     def less(self, seconds: float) -> "Deadline":
         """A deadline that leaves this much time for what follows."""
         return Deadline(self.remaining - seconds)

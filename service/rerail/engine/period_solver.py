@@ -53,9 +53,10 @@ class PeriodSolver:
         self._watch.lap("network", best.objective)
         # A cautious model has costs that the objective has not.
         to_beat = math.inf if problem.caution else best.cost_over(problem.span) - model.constant
-        result = solver.solve(
-            deadline.share(SHARE_OF_STAGE_ONE) if problem.extras_differ else deadline, to_beat, earlier
-        )
+        self._allowed = deadline.share(SHARE_OF_STAGE_ONE if problem.extras_differ else 1)
+        # Until there are routes that miss no tail, some time is kept for a wider period.
+        self._deadline = self._allowed.share(1 if best.span == problem.span or deadline.remaining < 3 else 0.75)
+        result = solver.solve(self._deadline, to_beat, earlier)
         bound = result.bound + model.constant - self._ties if problem.is_relaxation else None
         attempt = Attempt(self, result, bound, task.tolerance + 2 * self._ties + 0.01)
         for number, solution in enumerate(result.solutions):
@@ -83,9 +84,11 @@ class PeriodSolver:
             self.task, rows=self.task.rows._replace(target=target), precision=coarseness * self.task.precision
         )
 
-    def _report(self, stage: str, cost: float, bound: float) -> None:
+    def _report(self, stage: str, cost: float, bound: float, sound: bool) -> None:
         model, problem = self.model, self.model.problem
-        reached = cost + model.constant if cost < problem.hard_cost / 2 and not problem.extras_differ else math.inf
+        if sound:
+            self._deadline.extend_to(self._allowed)
+        reached = cost + model.constant if sound and not problem.extras_differ else math.inf
         proven = bound + model.constant - self._ties if problem.is_relaxation else None
         self._watch.lap(stage, min(reached, self._best.objective), proven)
 

@@ -159,7 +159,7 @@ class Problem:
     @cached_property
     def pinned_extras(self) -> dict[str, Composition]:
         """By trip, the extras that it must have at least."""
-        pinned = defaultdict(list)
+        pinned: dict[str, list[str]] = defaultdict(list)
         for extra in self.extras:
             for pin in self.pins(extra):
                 pinned[pin.id] += [extra] * (pin.kind == "trip")

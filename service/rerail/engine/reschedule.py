@@ -56,13 +56,7 @@ def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: 
     if best.rosters is not judge.world.plan.rosters:
         deadline = deadline.at_least(LEAST_REPAIR_SECONDS)
     while True:
-        # While a wider period may still be needed, some time is kept for it.
-        share = (
-            deadline
-            if best.span == span
-            else deadline.share(0.8).at_least(min(deadline.remaining, 2 * LEAST_REPAIR_SECONDS))
-        )
-        attempt = latest = PeriodSolver(Problem(judge, span), threads, seed, watch).solve(best, share)
+        attempt = latest = PeriodSolver(Problem(judge, span), threads, seed, watch).solve(best, deadline)
         for problem in _more_cautious(attempt.solver.model.problem):
             if not latest.misfit or deadline.passed:
                 break

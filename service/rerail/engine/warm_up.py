@@ -9,6 +9,7 @@ from rerail.engine.flow.arrays import floats, ints
 from rerail.engine.flow.builder import NetworkBuilder
 from rerail.engine.flow.dive import fix_beginnings
 from rerail.engine.flow.fixing import overdraws
+from rerail.engine.flow.multipliers import project
 from rerail.engine.flow.network import ANYONE, EFFECT_COLUMNS, Fleet, costs_through
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.relaxation import Relaxation
@@ -32,6 +33,7 @@ def warm_up() -> None:
     root.explore(Deadline(0))
     fix_beginnings(root.mixture, pricer, Pace(), 0, Deadline(60))
     overdraws(network.arcs, task.rows, task.rows.target, 0)
+    project(task.rows, root.mixture.prices.copy(), np.ones(1))
     costs_through(network.arcs, network.arcs.cost, network.fleet.source)
     _warm.set()
 

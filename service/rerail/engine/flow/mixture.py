@@ -6,14 +6,17 @@ import numpy as np
 
 from rerail.engine.flow.arrays import Floats, Ints, floats
 from rerail.engine.flow.core import Core, Route
-from rerail.engine.flow.multipliers import Multipliers, improve_prices
+from rerail.engine.flow.multipliers import Multipliers, improve_prices, project
 from rerail.engine.flow.pool import add_columns, drop_impossible, empty_pool
+from rerail.engine.flow.rows import Rows
 from rerail.engine.flow.task import Task
 from rerail.engine.flow.tuning import Gait
 
 COLUMNS_A_UNIT = 24
 # A row whose price keeps moving one way has far to go, as when a trip cannot be covered: its step grows.
 DRIFT, GROWTH = 0.03, 2.0
+STRAIGHT, STRIDE = 0.85, 3.0  # a cosine; repeats of a move
+WORTHWHILE = 0.05  # of the scale: a move that raises the bound by less only wanders among equally good prices
 
 
 class Mixture:
@@ -27,6 +30,7 @@ class Mixture:
         self.prices = prices.copy()
         """The mean of the last steps' prices, which is steadier than the last."""
         self.closed = task.exclusive & (target <= 0)
+        self._stride, self._last_trend = 0.0, np.zeros(len(prices))
         self._boost, self._last_move = np.ones(len(prices)), np.zeros(len(prices))
 
     def copy(self) -> "Mixture":
@@ -51,18 +55,34 @@ class Mixture:
             )
         for _ in range(batches):
             state.step[:] = priced * gait.step * task.scale * self._boost
-            before = state.price.copy()
+            before, mean_before = state.price.copy(), self.prices
             self.prices = improve_prices(core, rows, self.pool, state, self.units, self.closed, gait)
             move = state.price - before
             noise = np.abs(state.missing[: task.jobs]).sum() / max(1, task.jobs)
             steady_miss = max(DRIFT, 2 * noise) * gait.damping * gait.rounds * gait.steps * state.step
             drifting = (move * self._last_move > 0) & (np.abs(move) > steady_miss)
             self._boost = np.clip(self._boost * np.where(drifting, GROWTH, 1 / GROWTH), 1, gait.most_boost)
+            self._stride_on(self.prices - mean_before, rows)
             self._last_move = move
+
+    def _stride_on(self, move: Floats, rows: Rows) -> None:
+        """Prices that creep along a straight line repeat their move, which so grows, as far as their limits allow.
+
+        They creep when many rows share one shortage, each too little to count as drifting.
+        """
+        last, self._last_trend = self._last_trend, move
+        straight = move @ last > STRAIGHT * np.linalg.norm(move) * np.linalg.norm(last)
+        self._stride = 0.0
+        if straight and move @ self.state.missing > WORTHWHILE * self.task.scale:
+            price, leading = self.state.price, np.abs(move) > 0.1 * np.abs(move).max()
+            room = np.where(move > 0, rows.under_cost - price, rows.over_cost + price)[leading] / np.abs(move[leading])
+            self._stride = min(STRIDE, max(0.0, room.min()))
+            price += self._stride * move
+            project(rows, price, self.state.step)
 
     @property
     def drifting(self) -> bool:
-        return bool((self._boost > GROWTH).any())
+        return bool((self._boost > GROWTH).any()) or self._stride > 0
 
     @property
     def strained(self) -> bool:

@@ -1,7 +1,7 @@
 """Solves a routing task: prices, dives, and integer programs on the arcs that the prices favour."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, wait
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,13 +18,15 @@ from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.task import Solution, Task
 from rerail.engine.flow.tuning import Pace, paces
 
-Report = Callable[[str, float, float], None]  # the stage that has just worked, the best cost and the bound
+# The stage that has just worked, the best cost, the bound, and whether the best routes miss nothing but jobs.
+Report = Callable[[str, float, float, bool], None]
 
 PRICING_ARCS_A_JOB = 100
 PROGRAM_ARCS_A_JOB, LEAST_PROGRAM_ARCS, MOST_PROGRAM_ARCS = 50, 3000, 120_000
-SECONDS_AN_ARC = 1e-4  # less than this, and a program would only be loaded
+SECONDS_AN_ARC = 1e-4
 NEIGHBOURHOOD_JOBS = 70
 IDLE_ROUNDS = 8
+SPARE_AFTER_SECONDS = 0.1
 HABIT_ASSIGNMENT_PRICE = 1e5
 
 
@@ -50,6 +52,7 @@ class Solver:
         self._task, self._threads, self._seed, self._report = task, threads, seed, report
         self._pricer = Pricer(task.network, threads)
         self._solutions: list[Solution] = []
+        self._spare: Solution | None = None
         self._bound, self._to_beat, self._cut_short = -np.inf, np.inf, False
         self._seeds = self._pricer.cheapest(task.habit, HABIT_ASSIGNMENT_PRICE, self._pricer.units)
         self.stranded = set(self._pricer.units.tolist()) - {seed.unit for seed in self._seeds}
@@ -61,7 +64,12 @@ class Solver:
 
     @property
     def _closed(self) -> bool:
-        return self._cost - self._bound <= self._task.tolerance
+        task, tolerance = self._task, self._task.tolerance
+        if self._solutions and self._cost < self._to_beat:
+            # What misses a tail or a stock is of no use, so it is enough to know that nothing can avoid it.
+            missed = self._solutions[0].short[task.jobs :]
+            tolerance += 0.4 * float(missed[missed > 0] @ task.rows.under_cost[task.jobs :][missed > 0])
+        return self._cost - self._bound <= tolerance
 
     def solve(self, deadline: Deadline, to_beat: float = np.inf, earlier: Result | None = None) -> Result:
         """`earlier` is the result of the same task with other targets; its prices and routes give a start."""
@@ -82,6 +90,8 @@ class Solver:
         if not self._closed:
             (self._solve_small if task.is_small else self._solve_large)(root, deadline)
         finished = self._closed or not (deadline.passed or self._cut_short)
+        if not finished:
+            self._take("polish", _Found(self._spare))
         known += [*root.mixture.support(0.2), *(route for solution in self._solutions for route in solution.routes)]
         return Result(self._solutions, self._bound, root.best_prices, finished, known)
 
@@ -92,14 +102,18 @@ class Solver:
             Polisher(root, self._pricer.alone(), self._seed),
         )
         whole = self._whole_program(root, size, deadline)
-        self._in_pairs("dive", partial(self._dive, root, polisher, paces(self._task)[0], deadline), whole)
+        spare = partial(self._meanwhile, Polisher(root, self._pricer.alone(), self._seed + 1), deadline)
+        self._in_pairs("dive", partial(self._dive, root, polisher, paces(self._task)[0], deadline), whole, spare=spare)
         while not self._closed and size < MOST_PROGRAM_ARCS:
             size *= 2
-            if deadline.remaining < SECONDS_AN_ARC * size / 4:
+            # A program that would hardly be loaded in the time left is worth less than a few neighbourhoods.
+            if deadline.remaining < SECONDS_AN_ARC * size:
                 self._cut_short = True
+                self._take("polish", _Found(self._spare))
+                self._search([polisher, Polisher(root, Pricer(self._task.network, None), self._seed + 1)], deadline)
                 break
             whole = self._whole_program(root, size, deadline)
-            self._in_pairs("polish", partial(self._polish, polisher, 3, deadline), whole)
+            self._in_pairs("polish", partial(self._polish, polisher, 2, deadline), whole, spare=spare)
 
     def _solve_large(self, root: Relaxation, deadline: Deadline) -> None:
         """Dives, and then parts of the best solution again for as long as that finds anything."""
@@ -112,6 +126,9 @@ class Solver:
             began, jobs = deadline.elapsed, zip(polishers, pair, strict=True)
             self._in_pairs("dive", *(partial(self._dive, root, polisher, pace, deadline) for polisher, pace in jobs))
             took = deadline.elapsed - began
+        self._search(polishers, deadline)
+
+    def _search(self, polishers: list[Polisher], deadline: Deadline) -> None:
         idle = 0
         while self._solutions and not self._closed and not deadline.passed and idle < IDLE_ROUNDS:
             before = self._solutions[0].cost
@@ -120,18 +137,28 @@ class Solver:
                 self._take("polish", _Found(polishers[0].recombine(self._solutions[:2], deadline)))
             idle = 0 if self._solutions[0].cost < before - self._task.tolerance / 10 else idle + 1
 
-    def _in_pairs(self, stage: str, *jobs: Callable[[], _Found]) -> None:
+    def _in_pairs(self, stage: str, *jobs: Callable[[], _Found], spare: Callable[[], bool] | None = None) -> None:
         later = self._threads.submit(jobs[1])
-        first = jobs[0]()
-        self._take(stage, first)
+        self._take(stage, jobs[0]())
+        while spare and not wait([later], timeout=SPARE_AFTER_SECONDS).done and spare():
+            pass
         self._take(stage, later.result())
+
+    def _meanwhile(self, polisher: Polisher, deadline: Deadline) -> bool:
+        """Work for the thread that waits. Its amount depends on timing, so it counts only if the limit cuts in."""
+        best = min(filter(None, (self._spare, *self._solutions[:1])), key=lambda found: found.cost, default=None)
+        if best is None or deadline.passed or self._closed:
+            return False
+        self._spare = polisher.improve(best, polisher.parts.next(best, self._part_size), deadline)
+        return True
 
     def _take(self, stage: str, found: _Found) -> None:
         if found.solution and all(abs(found.solution.cost - known.cost) > 1e-4 for known in self._solutions):
             self._solutions = sorted([*self._solutions, found.solution], key=lambda solution: solution.cost)[:4]
         self._bound = max(self._bound, found.bound)
         if self._report:
-            self._report(stage, self._cost, self._bound)
+            sound = bool(self._solutions) and not self._solutions[0].short[self._task.jobs :].any()
+            self._report(stage, self._cost, self._bound, sound)
 
     def _whole_program(self, root: Relaxation, size: int, deadline: Deadline) -> Callable[[], _Found]:
         value = root.prove(root.best_prices)
