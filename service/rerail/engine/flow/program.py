@@ -39,7 +39,7 @@ def solve_program(
     )
     settings.time_limit.FromMilliseconds(max(1, int(1000 * deadline.remaining)))
     # These programs are all but integral, so SCIP's heavier machinery costs more than it finds.
-    settings.gscip.presolve = settings.gscip.heuristics = settings.gscip.separating = 2
+    settings.gscip.presolve = settings.gscip.heuristics = settings.gscip.separating = settings.gscip.FAST
     settings.gscip.int_params["presolving/maxrestarts"] = 0
     guidance = model_parameters_pb2.ModelSolveParametersProto()
     if hint:
