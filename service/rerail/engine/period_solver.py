@@ -16,6 +16,7 @@ from rerail.engine.stage_two import rosters_for
 from rerail.model.base import Deviation
 from rerail.rules.judge import Judge
 
+SECONDS_A_TRIP = 0.025  # about what two solves take
 SHARE_OF_STAGE_ONE = 0.5  # when the extras differ, so that stage two has real work
 
 
@@ -55,7 +56,8 @@ class PeriodSolver:
         to_beat = math.inf if problem.caution else best.cost_over(problem.span) - model.constant
         self._allowed = deadline.share(SHARE_OF_STAGE_ONE if problem.extras_differ else 1)
         # Until there are routes that miss no tail, some time is kept for a wider period.
-        self._deadline = self._allowed.share(1 if best.span == problem.span or deadline.remaining < 3 else 0.75)
+        may_widen = best.span != problem.span and deadline.remaining > SECONDS_A_TRIP * len(problem.open_trips) + 1
+        self._deadline = self._allowed.share(0.75 if may_widen else 1)
         result = solver.solve(self._deadline, to_beat, earlier)
         bound = result.bound + model.constant - self._ties if problem.is_relaxation else None
         attempt = Attempt(self, result, bound, task.tolerance + 2 * self._ties + 0.01)

@@ -64,7 +64,8 @@ def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: 
             latest = PeriodSolver(problem, threads, seed, watch).solve(best, deadline)
             if problem.caution and best.span == span and best.rosters is before and not best.is_first:
                 break  # caution has stopped paying
-        if best.span == span or deadline.passed:
+        out_of_time = not (attempt.result.finished or attempt.stuck_at or attempt.misfit)
+        if best.span == span or deadline.passed or out_of_time:
             return attempt
         wider = widened(span, [span.end, *attempt.stuck_at], room)
         span, room = Span(span.start, min(wider.end, best.span.end)), 3 * room

@@ -96,6 +96,9 @@ class Mixture:
             for unit, place in zip(self.units[units].tolist(), places.tolist(), strict=True)
         ]
 
+    def calm_down(self) -> None:
+        self._boost = np.ones(len(self.prices))
+
     def forget_impossible(self) -> None:
         drop_impossible(self.task.network, self.pool)
 

@@ -15,6 +15,7 @@ from rerail.engine.flow.task import Task
 from rerail.engine.flow.tuning import SMALL, climb_for
 
 MORE_BATCHES, MOST_CORES = 18, 60
+LEVEL = 1e-3  # of what all jobs are worth: a batch that changes the cost by less has nothing more to explore
 
 
 class Relaxation:
@@ -52,12 +53,17 @@ class Relaxation:
         source = fleet.source.copy()
         source[barred] = -1
         whole = Core(network.arcs, ints(np.arange(len(network.link))), source, np.inf)
+        cost = -np.inf
         for batch in range(self._climb.least_batches + MORE_BATCHES):
             if len(barred) and batch % 3 == 0:
                 mixture.take_in(self.pricer.core(self.pricer.price(mixture.prices, barred), 0))
             mixture.improve(whole, self._climb.exploring, batches=1)
-            if deadline.passed or (batch >= self._climb.least_batches and not mixture.drifting):
+            before, cost = cost, mixture.cost()
+            level = abs(cost - before) < LEVEL * self.task.scale * self.task.jobs and not self.task.is_small
+            if deadline.passed or (batch >= self._climb.least_batches and (level or not mixture.drifting)):
                 break
+        if not self.task.is_small:
+            mixture.calm_down()
         mixture.forget_impossible()
         self.prove()
 

@@ -83,7 +83,9 @@ class Solver:
         pricing = deadline.share(0.7 if task.is_small else 0.33)
         root = Relaxation(task, self._pricer, self._seeds, prices)
         if earlier is None:
-            root.explore(pricing.share(0.6))
+            # A dive on prices that are far off is lost, so a large task explores even at the cost of refining.
+            root.explore(pricing.share(0.6) if task.is_small else deadline.share(0.4))
+        pricing = pricing.at_least(0.15 * deadline.remaining)
         root.refine(pricing, PRICING_ARCS_A_JOB * (task.jobs + 20), enough=self._cost - task.tolerance)
         self._cut_short = pricing.passed
         self._take("prices", _Found(None, root.bound))
@@ -174,7 +176,7 @@ class Solver:
         return run
 
     def _dive(self, root: Relaxation, polisher: Polisher, pace: Pace, deadline: Deadline) -> _Found:
-        found = dive(root.mixture, polisher.pricer, pace, deadline.share(0.75), self._seed)
+        found = dive(root.mixture, polisher.pricer, pace, deadline.share(0.85), self._seed)
         return _Found(found and polisher.mend(found, self._part_size, deadline))
 
     def _polish(self, polisher: Polisher, rounds: int, deadline: Deadline) -> _Found:
