@@ -5,11 +5,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from rerail.engine.reschedule import reschedule
-
 from rerail.demo.events import Scene, morning
 from rerail.demo.generator import Shape, generate_plan
 from rerail.engine.options import Options
+from rerail.engine.reschedule import reschedule
 from rerail.report.page import render_page
 from tests.support.browser import chromium
 
