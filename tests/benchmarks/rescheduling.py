@@ -57,7 +57,7 @@ def race(problem, args):
     run = Run(problem, args.time_limit)
     target = run.best + TARGET_GAP_PERCENT / 100 * problem.period_profit
     ours = run.seconds_to(target)
-    patience = max(args.baseline_limit, args.baseline_factor * ours)
+    patience = min(max(args.baseline_limit, args.baseline_factor * ours), args.baseline_cap)
     baseline = solve_baseline(problem.judge, args.solver, patience, target)
     if baseline.objective <= target + 1:
         theirs, sooner = f"{baseline.seconds:.1f} s", f"{baseline.seconds / ours:.1f}"
@@ -127,9 +127,10 @@ print(time.monotonic() - began, peak / (2**20 if sys.platform == "darwin" else 2
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit", type=float, default=8, help="Rerail's, in seconds")
+    parser.add_argument("--time-limit", type=float, default=15, help="Rerail's, in seconds")
     parser.add_argument("--baseline-limit", type=float, default=10, help="in seconds")
-    parser.add_argument("--baseline-factor", type=float, default=0, help="or this many times Rerail's time, if more")
+    parser.add_argument("--baseline-factor", type=float, default=10, help="or this many times Rerail's time, if more")
+    parser.add_argument("--baseline-cap", type=float, default=60, help="but no more seconds than this")
     parser.add_argument("--solver", choices=SOLVERS, default="highs", help="the baseline's")
     parser.add_argument("--groups", nargs="*", default=[group.name for group in GROUPS], metavar="NAME")
     parser.add_argument("--scales", nargs="*", type=int, default=list(FLEET_SCALES), choices=FLEET_SCALES)

@@ -16,7 +16,7 @@ from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.program import solve_program
 from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.task import Solution, Task
-from rerail.engine.flow.tuning import Pace, paces
+from rerail.engine.flow.tuning import HUGE_FROM_JOBS, Pace, climb_for, paces
 
 # The stage that has just worked, the best cost, the bound, and whether the best routes miss nothing but jobs.
 Report = Callable[[str, float, float, bool], None]
@@ -80,7 +80,7 @@ class Solver:
         prices = np.clip(earlier.prices, -rows.over_cost, rows.under_cost) if earlier else task.neutral_prices
         if deadline.passed and not task.is_small:
             return Result(self._solutions, -np.inf, prices, finished=False)
-        pricing = deadline.share(0.7 if task.is_small else 0.33)
+        pricing = deadline.share(climb_for(task).share)
         root = Relaxation(task, self._pricer, self._seeds, prices)
         if earlier is None:
             # A dive on prices that are far off is lost, so a large task explores even at the cost of refining.
@@ -125,8 +125,12 @@ class Solver:
         for pair in zip(ways[::2], ways[1::2], strict=True):
             if self._closed or deadline.remaining <= 2 * took:
                 break
-            began, jobs = deadline.elapsed, zip(polishers, pair, strict=True)
-            self._in_pairs("dive", *(partial(self._dive, root, polisher, pace, deadline) for polisher, pace in jobs))
+            began = deadline.elapsed
+            jobs = [partial(self._dive, root, one, pace, deadline) for one, pace in zip(polishers, pair, strict=True)]
+            if self._cut_short and self._solutions and self._task.jobs < HUGE_FROM_JOBS:
+                # On unfinished prices a dive may come to nothing, while the rosters as they are can always be bettered.
+                jobs[1] = partial(self._better_kept, polishers[1], deadline.share(0.9))
+            self._in_pairs("dive", *jobs)
             took = deadline.elapsed - began
         self._search(polishers, deadline)
 
@@ -184,6 +188,13 @@ class Solver:
             return _Found(None)
         best = self._solutions[0]
         for _ in range(rounds):
+            best = polisher.improve(best, polisher.parts.next(best, self._part_size), deadline)
+        return _Found(best)
+
+    def _better_kept(self, polisher: Polisher, deadline: Deadline) -> _Found:
+        best = self._solutions[0]
+        best = polisher.improve(best, polisher.parts.of_extras(best), deadline)
+        for _ in range(IDLE_ROUNDS):
             best = polisher.improve(best, polisher.parts.next(best, self._part_size), deadline)
         return _Found(best)
 

@@ -36,6 +36,7 @@ class Climb:
     box_shrinking: float  # after a core on which the bound fell
     precision: float  # in tolerances
     balance: float  # the most that a row may be missed by at the end
+    share: float  # of the time, at most
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,12 @@ class Pace:
     keeps_unused: bool = True  # whether a new core holds the columns that have no weight
 
 
-SMALL = Climb(Gait(0.05), 3, (Gait(0.07),), 3, box=0.1, box_growth=3, box_shrinking=3, precision=1, balance=0.05)
-MEDIUM = Climb(Gait(0.02), 11, (Gait(0.04),), 3, box=0.01, box_growth=1.4, box_shrinking=1.4, precision=10, balance=0.3)
+SMALL = Climb(
+    Gait(0.05), 3, (Gait(0.07),), 3, box=0.1, box_growth=3, box_shrinking=3, precision=1, balance=0.05, share=0.7
+)
+MEDIUM = Climb(
+    Gait(0.02), 11, (Gait(0.04),), 3, box=0.01, box_growth=1.4, box_shrinking=1.4, precision=10, balance=0.3, share=0.45
+)
 HUGE = Climb(
     exploring=Gait(0.005, crowding=0.3),
     least_batches=6,
@@ -67,6 +72,7 @@ HUGE = Climb(
     box_shrinking=0.7,
     precision=20,
     balance=0.5,
+    share=0.33,
 )
 HUGE_FROM_JOBS = 600
 
