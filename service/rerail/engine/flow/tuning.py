@@ -59,9 +59,6 @@ class Pace:
 SMALL = Climb(
     Gait(0.05), 3, (Gait(0.07),), 3, box=0.1, box_growth=3, box_shrinking=3, precision=1, balance=0.05, share=0.7
 )
-MEDIUM = Climb(
-    Gait(0.02), 11, (Gait(0.04),), 3, box=0.01, box_growth=1.4, box_shrinking=1.4, precision=10, balance=0.3, share=0.45
-)
 HUGE = Climb(
     exploring=Gait(0.005, crowding=0.3),
     least_batches=6,
@@ -74,6 +71,10 @@ HUGE = Climb(
     balance=0.5,
     share=0.33,
 )
+# It starts as gently. Prices that have not settled by then have far to go, and few enough units to go briskly.
+MEDIUM = replace(
+    HUGE, refining=(*HUGE.refining[:5], Gait(0.04)), batches=3, box_shrinking=1.4, precision=10, balance=0.3, share=0.45
+)
 HUGE_FROM_JOBS = 600
 
 
@@ -83,11 +84,12 @@ def climb_for(task: Task) -> Climb:
 
 def paces(task: Task) -> list[Pace]:
     """An even number of them. Dives at different paces end in different places."""
-    if task.jobs < HUGE_FROM_JOBS:
-        pace = Pace()
-        damped = replace(pace, gait=pace.gait._replace(damping=0.4), box=0.3)
-        return [pace, replace(pace, box=0.05), damped, replace(pace, upset=5, risk=0.4)]
     gait = Gait(0.01, damping=0.3, steps=10, rounds=8, look_every=5, most_boost=30.0)
     pace = Pace(gait, 0.3, task.jobs / 20, settled=0.5, stock_weight=0.7, leap=10, steps_a_core=10, keeps_unused=False)
+    if task.jobs < HUGE_FROM_JOBS:
+        # Tight fleets want brisk prices and roomy ones gentle prices, so each pair has both.
+        brisk, gentle = Pace(), replace(pace, leap=2)
+        damped = replace(brisk, gait=DIVING._replace(damping=0.4), box=0.3)
+        return [brisk, damped] if task.is_small else [gentle, brisk, damped, replace(brisk, box=0.05)]
     careful = replace(pace, upset=0.7 * pace.upset, risk=0.5, stock_weight=0.9)
     return [pace, careful, replace(pace, leap=3, steps_a_core=4), replace(careful, leap=3, steps_a_core=6)]
