@@ -48,6 +48,7 @@ class Call:
     before: Composition
     staying: Composition
     after: Composition
+    couples: bool
 
 
 def calls_of(problem: Problem, duty: Duty) -> Iterator[Call]:
@@ -61,7 +62,9 @@ def calls_of(problem: Problem, duty: Duty) -> Iterator[Call]:
             visits.append(step)
             continue
         last = stop == len(duty.aboard)
-        yield Call(duty.unit, station, arrival, step, last, visits, groups[stop], duty.staying[stop], groups[stop + 1])
+        before, staying, after = groups[stop], duty.staying[stop], groups[stop + 1]
+        couples = after != staying or bool(last and duty.tail and problem.couples_anyway(duty.tail))
+        yield Call(duty.unit, station, arrival, step, last, visits, before, staying, after, couples)
         if step is None or last:
             return
         station, arrival, visits, stop = step.destination, step, [], stop + 1

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from rerail.model.plan import Trip
 from rerail.rules.judge import Judge
+from rerail.rules.limits import overdue
 from rerail.rules.period import Span, split
 from rerail.rules.standing import Standing, standings
+from rerail.rules.walk import worn
 from rerail.rules.world import RosterMap, Step, intervals
 
 MOST_EXPLAINED = 40
@@ -116,21 +118,12 @@ class _Explainer:
         return self._ways[origin]
 
     def _due(self, base: str, done: Sequence[Step], trip: Trip, km: float, seconds: float) -> str | None:
-        standing, arrival = self._standing[base], trip.arrival.timestamp()
-        for name, done_at in standing.done_at.items():
-            kind = self._world.maintenance_types[name]
-            used_km, hours = standing.km_since[name], standing.running_hours_since[name]
-            for step in done:
-                if step.moves:
-                    used_km, hours = used_km + step.km, hours + (step.end - step.start) / 3600
-                elif step.activity.kind == "maintenance" and name in self._world.resets(step.activity.type):
-                    done_at, used_km, hours = step.end, 0, 0
-            hours += (arrival - trip.departure.timestamp() + seconds) / 3600
-            reached = ((arrival - done_at) / 3600, used_km + km + trip.km, hours)
-            limits = (kind.max_hours, kind.max_km, kind.max_running_hours)
-            if any(limit is not None and value > limit for value, limit in zip(reached, limits, strict=True)):
-                return name
-        return None
+        wear, arrival = self._standing[base].wear, trip.arrival.timestamp()
+        for step in done:
+            wear = worn(self._world, wear, step)
+        moving = seconds + arrival - trip.departure.timestamp()
+        wear = {name: used.after(km + trip.km, moving) for name, used in wear.items()}
+        return next(iter(overdue(self._world, wear, arrival)), None)
 
     def _displaced(self, rest: Sequence[Step], trip: Trip) -> list[str]:
         """The trips that the base would miss before it could be back on its roster."""

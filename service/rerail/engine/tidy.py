@@ -172,14 +172,11 @@ class _Climber:
             else:
                 free = call.arrival.end + shunt * (call.staying != call.before)
                 ready = free + problem.turn_seconds(call.station)
-            couples = call.after != call.staying or bool(
-                call.into_tail and duty.tail and problem.couples_anyway(duty.tail)
-            )
             yield (
                 (call.station, call.staying),
                 free,
                 ready,
-                call.departure.start - shunt * couples if call.departure else math.inf,
+                call.departure.start - shunt * call.couples if call.departure else math.inf,
             )
 
     def _extra_stops(self, work: Work) -> Iterator[tuple[Hashable, float, float, float]]:

@@ -4,16 +4,14 @@ from collections.abc import Callable
 from typing import cast
 
 from rerail.model.activities import Maintenance, label
+from rerail.rules.limits import EARLY_WAIVER_HOURS as EARLY_WAIVER_HOURS
+from rerail.rules.limits import TOLERANCE, limit_missed, limits_passed
 from rerail.rules.shunting import OwnShunts
 from rerail.rules.step import Step
 from rerail.rules.track import Track
 from rerail.rules.violation import Rule, Violation, blame, number
 from rerail.rules.walk import Walk
 from rerail.rules.world import World, intervals
-
-TOLERANCE = 1e-6
-"""For sums of km and hours, and for lengths in seconds, which floats do not hold exactly."""
-EARLY_WAIVER_HOURS = 24
 
 
 class Scene(Walk):
@@ -84,22 +82,14 @@ def shunting_in_past(scene: Scene, step: Step) -> str | None:
 
 
 def maintenance_due(scene: Scene, step: Step) -> str | None:
-    causes = []
-    for name, (done_at, km, hours) in scene.wear.items():
-        kind = scene.world.maintenance_types[name]
-        if kind.max_hours is not None and step.end - done_at > 3600 * kind.max_hours:
-            causes.append(_past("max_hours", name, (step.end - done_at) / 3600, kind.max_hours, "hours"))
-        if kind.max_km is not None and km + step.km > kind.max_km + TOLERANCE:
-            causes.append(_past("max_km", name, km + step.km, kind.max_km, "km"))
-        if kind.max_running_hours is not None:
-            running = hours + (step.end - step.start) / 3600
-            if running > kind.max_running_hours + TOLERANCE:
-                causes.append(_past("max_running_hours", name, running, kind.max_running_hours, "running hours"))
+    causes = [
+        f"ends {number(reached)} {measure} after maintenance {name}, whose {field} is {number(limit)}"
+        for name, wear in scene.wear.items()
+        for field, limit, reached, measure in limits_passed(
+            scene.world.maintenance_types[name], wear.after(step.km, step.end - step.start), step.end
+        )
+    ]
     return "; ".join(causes) or None
-
-
-def _past(field: str, kind: str, reached: float, limit: float, measure: str) -> str:
-    return f"ends {number(reached)} {measure} after maintenance {kind}, whose {field} is {number(limit)}"
 
 
 def empty_link(scene: Scene, step: Step) -> str | None:
@@ -154,16 +144,9 @@ def opening_hours(scene: Scene, step: Step) -> str | None:
 def maintenance_early(scene: Scene, step: Step) -> str | None:
     kind = scene.world.maintenance_types[cast(Maintenance, step.activity).type]
     wear = scene.wear.get(kind.id)
-    if wear is None:
+    if wear is None or (missed := limit_missed(kind, wear, step.end)) is None:
         return None
-    if kind.max_hours is not None and step.end - wear.done_at >= 3600 * (kind.max_hours - EARLY_WAIVER_HOURS):
-        return None
-    if kind.min_km is not None and wear.km_since < kind.min_km:
-        return f"comes after {number(wear.km_since)} km, but min_km is {number(kind.min_km)}"
-    least = kind.min_running_hours
-    if least is not None and wear.running_hours_since < least - TOLERANCE:
-        return f"comes after {number(wear.running_hours_since)} running hours, but min_running_hours is {number(least)}"
-    return None
+    return f"comes after {number(missed.reached)} {missed.measure}, but {missed.field} is {number(missed.limit)}"
 
 
 def maintenance_shunting(scene: Scene, step: Step) -> str | None:

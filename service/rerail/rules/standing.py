@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rerail.rules.judge import Judge
 from rerail.rules.layout import Layout
 from rerail.rules.period import Span, split
-from rerail.rules.walk import Walk
+from rerail.rules.walk import Walk, Wear
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,20 @@ class Standing:
     """The start of the head's first maintenance at this stop."""
     sunk_uncoupling: bool
     """For a base: an extra that came with it has left already, so an uncoupling at this stop is certain."""
-    done_at: dict[str, float]
-    """By maintenance type, as are the next two."""
-    km_since: dict[str, float]
-    running_hours_since: dict[str, float]
+    wear: dict[str, Wear]
+    """By maintenance type, as are the next three."""
+
+    @property
+    def done_at(self) -> dict[str, float]:
+        return {name: wear.done_at for name, wear in self.wear.items()}
+
+    @property
+    def km_since(self) -> dict[str, float]:
+        return {name: wear.km_since for name, wear in self.wear.items()}
+
+    @property
+    def running_hours_since(self) -> dict[str, float]:
+        return {name: wear.running_hours_since for name, wear in self.wear.items()}
 
 
 def standings(judge: Judge, span: Span) -> dict[str, Standing]:
@@ -67,7 +77,5 @@ def _standing(judge: Judge, heads: Layout, unit: str) -> Standing:
         coupling_planned_for=leaving.step.key if leaving and leaving.step.key in planned.coupled_for else None,
         first_visit_start=stop.visits[0].step.start if stop.visits else None,
         sunk_uncoupling=stop in heads.shunting.uncouplings,
-        done_at={kind: wear.done_at for kind, wear in walk.wear.items()},
-        km_since={kind: wear.km_since for kind, wear in walk.wear.items()},
-        running_hours_since={kind: wear.running_hours_since for kind, wear in walk.wear.items()},
+        wear=walk.wear,
     )

@@ -1,6 +1,6 @@
 """Follows a unit through its roster, to give the rules its state before each step."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from rerail.model.activities import Maintenance
@@ -16,6 +16,17 @@ class Wear(NamedTuple):
     done_at: float
     km_since: float
     running_hours_since: float
+
+    def after(self, km: float, seconds: float) -> "Wear":
+        return Wear(self.done_at, self.km_since + km, self.running_hours_since + seconds / 3600)
+
+
+def worn(world: World, wear: Mapping[str, Wear], step: Step) -> dict[str, Wear]:
+    """By maintenance type, a unit's state after this step."""
+    if isinstance(step.activity, Maintenance):
+        renewed = world.resets(step.activity.type)
+        return {name: Wear(step.end, 0.0, 0.0) if name in renewed else old for name, old in wear.items()}
+    return {name: old.after(step.km, step.end - step.start) for name, old in wear.items()}
 
 
 class Walk:
@@ -49,17 +60,8 @@ class Walk:
             for _, place, step in (*stop.visits, stop.leaves_by) if stop.leaves_by else stop.visits:
                 yield place, step
                 self.station, self.free = stations[step.destination], step.end
-                self._wear_through(step)
+                self.wear = self.wear and worn(self.world, self.wear, step)
 
     def finish(self) -> None:
         for _ in self.steps():
             pass
-
-    def _wear_through(self, step: Step) -> None:
-        wear = self.wear
-        if step.moves:
-            for kind, (done_at, km, hours) in wear.items():
-                wear[kind] = Wear(done_at, km + step.km, hours + (step.end - step.start) / 3600)
-        elif isinstance(step.activity, Maintenance):
-            for kind in self.world.resets(step.activity.type) & wear.keys():
-                wear[kind] = Wear(step.end, 0.0, 0.0)

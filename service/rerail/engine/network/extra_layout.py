@@ -64,7 +64,7 @@ class ExtraLayout:
         calls, arrived = list(calls_of(problem, duty)), 0
         for call in calls:
             shunt = problem.shunt_seconds(call.station) or 0
-            uncoupling, coupling = self._shunt_costs(call, duty)
+            uncoupling, coupling = self._shunt_costs(call)
             if call.arrival is None:
                 hosted = problem.hosted[duty.unit]
                 coming = [self._add_start(extra, problem.standing[extra].free) for extra in hosted]
@@ -95,7 +95,7 @@ class ExtraLayout:
                     self.rides.append(Ride(movement, duty.unit, call.after, *links))
             self._stays.append((coming, going))
 
-    def _shunt_costs(self, call: Call, duty: Duty) -> tuple[float | None, float | None]:
+    def _shunt_costs(self, call: Call) -> tuple[float | None, float | None]:
         """What uncoupling and coupling here add to the cost; None for one that cannot be done."""
         problem, standing = self._problem, self._problem.standing[call.base]
         shunt = problem.shunt_seconds(call.station)
@@ -103,7 +103,7 @@ class ExtraLayout:
             return None, None
         first = call.arrival is None
         uncouples = call.staying != call.before or (first and standing.sunk_uncoupling)
-        couples = call.after != call.staying or bool(call.into_tail and duty.tail and problem.couples_anyway(duty.tail))
+        couples = call.couples
         arrived = call.arrival.end if call.arrival else standing.arrived
         leaves = call.departure.start if call.departure else math.inf
         turned = arrived + problem.turn_seconds(call.station) * (not first or standing.needs_turn)

@@ -11,9 +11,9 @@ from rerail.engine.flow.network import CEILING, EFFECT_COLUMNS, NEED, RESET, USE
 from rerail.engine.network.candidates import Candidate
 from rerail.engine.network.slots import slot_key
 from rerail.engine.problem import Problem
+from rerail.rules.limits import EARLY_WAIVER_HOURS
 from rerail.rules.world import Step
 
-EARLY_WAIVER_SECONDS = 24 * 3600
 UNLIMITED = 1e7
 
 
@@ -68,13 +68,11 @@ class EffectTable:
             if measure is Measure.IN_PERIOD:
                 held[r] = full
                 continue
-            since = self._problem.standing[unit]
+            done_at, km, hours = self._problem.standing[unit].wear[name]
             if measure is Measure.DEADLINE:
-                held[r] = since.done_at[name] + full - self._epoch
+                held[r] = done_at + full - self._epoch
             else:
-                held[r] = full - (
-                    since.km_since[name] if measure is Measure.KM else 3600 * since.running_hours_since[name]
-                )
+                held[r] = full - (km if measure is Measure.KM else 3600 * hours)
         return held
 
     def ripe(self) -> Floats:
@@ -158,7 +156,7 @@ class EffectTable:
         effect[r, CEILING] = reserve.full - reserve.least_use + used
         for index, other in enumerate(self.reserves):
             if other.measure is Measure.DEADLINE and other.maintenance == reserve.maintenance:
-                effect[r, WAIVER], effect[r, WAIVER_LIMIT] = index, end - self._epoch + EARLY_WAIVER_SECONDS
+                effect[r, WAIVER], effect[r, WAIVER_LIMIT] = index, end - self._epoch + 3600 * EARLY_WAIVER_HOURS
 
 
 def _neutral(count: int, width: int) -> Floats:
