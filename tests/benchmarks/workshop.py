@@ -20,7 +20,8 @@ def with_rerail(jobs, time_limit):
     try:
         schedule = schedule_workshop(jobs, time_limit=time_limit)
     except JobsConflict as conflict:
-        return f"impossible: {len(conflict.jobs)} jobs named", ""
+        relief = f", {len(conflict.put_off)} to put off" if conflict.put_off else ""
+        return f"impossible: {len(conflict.jobs)} jobs conflict{relief}", ""
     except NoSolution:
         return "undecided", ""
     return schedule.movements, schedule.bound
@@ -47,12 +48,15 @@ def timed(solve, jobs, time_limit):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=3, help="ordinary days; a third as many of each other kind")
+    parser.add_argument(
+        "--days", type=int, default=3, help="ordinary days, and as many overloaded; a third as many that repeat"
+    )
     parser.add_argument("--time-limit", type=float, default=DEFAULT_TIME_LIMIT)
     args = parser.parse_args()
     days = {f"day {seed}": generate_day(seed) for seed in range(1, args.days + 1)}
     for seed in range(1, args.days // 3 + 1):
         days[f"day {seed}, repeating"] = generate_day(seed, repeats=True)
+    for seed in range(1, args.days + 1):
         days[f"day {seed}, work x {OVERLOAD}"] = generate_day(seed, load=OVERLOAD)
     print("| Day | Movements | Bound | Seconds | One model: movements | Bound | Seconds |")
     print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")

@@ -32,7 +32,11 @@ def test_jobs_that_conflict_are_named_and_nothing_is_written(tmp_path):
     jobs = [job(unit, opens, opens + 100, [task("check", 60)]) for unit, opens in [("A", 0), ("B\x1b", 0), ("C", 90)]]
     done, schedule = workshop(tmp_path, raw_day(PIT, *jobs))
     assert (done.returncode, schedule) == (1, None)
-    assert done.stderr.rstrip().endswith(r"these 2 jobs cannot all be done: A, B\x1b")
+    named, cause, _ = done.stderr.splitlines()
+    assert named.endswith(r"these 2 jobs cannot all be done: A, B\x1b")
+    assert cause.endswith(
+        "From 04 Mar 00:10 to 04 Mar 01:30, 2 jobs need at least 2 h on pit: 40 min more than there is."
+    )
 
 
 @pytest.mark.parametrize(

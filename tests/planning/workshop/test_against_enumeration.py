@@ -7,6 +7,8 @@ from itertools import combinations
 import pytest
 
 from rerail.planning.workshop.checker import check_schedule
+from rerail.planning.workshop.overload import worst_overload
+from rerail.planning.workshop.problem import build_problem
 from rerail.planning.workshop.schedule import JobsConflict, schedule_workshop
 from tests.planning.workshop.days import at, at_its_latest, day, job, task
 
@@ -94,5 +96,6 @@ def test_the_optimum_or_a_least_conflict_is_found(seed):
         for spared in conflict.jobs:
             assert fewest_movements(jobs, set(conflict.jobs) - {spared}) is not None
     else:
+        assert worst_overload(build_problem(jobs)) is None
         assert schedule.movements == schedule.bound == fewest_movements(jobs, "WXYZ")
         assert check_schedule(jobs, at_its_latest(schedule)) == []

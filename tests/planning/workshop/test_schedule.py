@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -6,8 +7,11 @@ from rerail.demo.workshop_days import generate_day
 from rerail.model.errors import InputError
 from rerail.model.parsing import parse_document
 from rerail.model.workshop import Job, WorkshopJobs
+from rerail.planning.workshop.budget import Budget
 from rerail.planning.workshop.checker import check_schedule
+from rerail.planning.workshop.problem import build_problem
 from rerail.planning.workshop.schedule import JobsConflict, schedule_workshop
+from rerail.planning.workshop.search import Search
 from tests.planning.workshop.days import at, at_its_latest, day, job, raw_day, task
 
 CHECK, CLEAN = task("check", 60), task("clean", 30)
@@ -55,7 +59,9 @@ def test_a_waiting_unit_holds_a_track():
         job("B", 60, 200, [task("check", 120)]),
         job("C", 0, 210, [task("clean", 190)]),
     )
-    assert conflict(day(PIT_AND_BAY, *jobs)).jobs == ["A", "B", "C"]
+    found = conflict(day(PIT_AND_BAY, *jobs))
+    assert found.jobs == ["A", "B", "C"]
+    assert "with another track like bay, or with another track like pit." in str(found)
     schedule = solve(day({**PIT_AND_BAY, "siding": []}, *jobs))
     assert (schedule.movements, tracks_of(schedule.jobs[0])) == (8, ["pit", "siding", "bay"])
 
@@ -74,7 +80,9 @@ def test_simultaneous_moves_are_capped():
         return day({"1": ["check"], "2": ["check"]}, *jobs, max_simultaneous_moves=cap)
 
     assert solve(two_units(80, 2)).movements == solve(two_units(90, 1)).movements == 4
-    assert conflict(two_units(89, 1)).jobs == ["A", "B"]
+    found = conflict(two_units(89, 1))
+    assert found.jobs == ["A", "B"]
+    assert "They could be done with a higher max_simultaneous_moves." in str(found)
 
 
 def test_a_track_behind_others_is_reached_through_them():
@@ -127,6 +135,40 @@ def test_a_conflict_is_picked_out_of_a_full_day():
     others = [each for each in full.jobs if "wheels" not in str(each.routes)]
     rivals = [Job.model_validate(job(unit, 1200, 1500, [task("wheels", 100)])) for unit in "XYZ"]
     assert conflict(full.model_copy(update={"jobs": others + rivals})).jobs == ["X", "Y", "Z"]
+
+
+def test_a_small_conflict_is_picked_out_of_an_overloaded_night():
+    found = conflict(generate_day(5, load=3))
+    assert len(found.jobs) == 3
+    assert "on lathe-5, set-up included" in str(found)
+
+
+def test_a_large_conflict_is_shown_to_need_every_job():
+    pits = {f"pit{number}": ["check"] for number in range(12)}
+    crowd = [job(f"U{number}", 0, 100, [CHECK]) for number in range(15)]
+    found = conflict(day(pits, job("later", 90, 200, [CHECK]), *crowd))
+    named, cause, quality, relief = str(found).splitlines()
+    assert len(found.jobs) == 13
+    assert "later" not in named + relief
+    assert "15 jobs need at least" in cause
+    assert quality.startswith("Each of the 13 is part of the conflict")
+    assert "put off 3 of the 16" in relief
+
+
+def test_an_overloaded_night_can_be_done_without_the_jobs_to_put_off():
+    night = generate_day(2, load=2)
+    found = conflict(night)
+    assert len(found.jobs) <= 18
+    assert len(found.put_off) <= 6
+    rest = night.model_copy(update={"jobs": [each for each in night.jobs if each.unit not in found.put_off]})
+    search = Search(build_problem(rest), seed=0)
+    search.find_first(Budget(math.inf, seed=0), most_effort=1)
+    assert search.best
+
+
+def test_a_repeating_day_may_hold_too_much_work_at_no_time_in_particular():
+    jobs = [job(unit, 0, 5000, [task("check", 500)]) for unit in "ABC"]
+    assert "Each day, 3 jobs need at least 25 h on pit: 1 h more" in str(conflict(day(PIT, *jobs, repeats=True)))
 
 
 @pytest.mark.parametrize("repeats", [False, True])

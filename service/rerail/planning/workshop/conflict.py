@@ -1,71 +1,117 @@
-"""Narrows an impossible day down to the jobs that make it so."""
+"""Narrows an impossible day down to the jobs that make it so, and finds jobs to put off."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from rerail.model.workshop import GATE
 from rerail.planning.workshop.budget import Budget
-from rerail.planning.workshop.network import Node, build_networks
-from rerail.planning.workshop.problem import Problem, Visit
+from rerail.planning.workshop.overload import smallest_overload
+from rerail.planning.workshop.problem import Visit
 from rerail.planning.workshop.search import FIRST_EFFORT, Search
 
-
-def why_impossible_alone(problem: Problem, visit: Visit) -> str | None:
-    """Why a job could not be done even in an empty workshop, if that is so."""
-    if build_networks(visit, problem.yard, stops=False) or build_networks(visit, problem.yard):
-        return None
-    if networks := build_networks(visit, problem.yard, any_time=True):
-        minutes = problem.tick_seconds / 60
-        needed = min(network.after[Node(0, GATE)] for network in networks) * minutes
-        window = (visit.closes - visit.opens) * minutes
-        return f"its quickest route takes {needed:g} minutes with the moves, and its window has {window:g}"
-    places = problem.yard.places.values()
-    if any(all(any(step.tasks <= place.tasks for place in places) for step in route) for route in visit.routes):
-        return "move_minutes has no way from the gate through its tasks and back"
-    return "no track offers all the tasks that it does in parallel"
+# So few are worth an exact search. With more, sets at the edge of the possible stay undecided for minutes.
+FEW_JOBS = 8
+EFFORTS = (0, FIRST_EFFORT, 5 * FIRST_EFFORT)
+MOST_UNDECIDED = 2
 
 
-def narrow(problem: Problem, budget: Budget) -> list[Visit]:
-    """Drops jobs while there is still proof that the rest have no schedule: by quick tests, then by harder."""
+class Conflict(NamedTuple):
+    """`visits` are proven to have no schedule. If `is_irreducible`, a schedule was found without each in turn."""
 
-    def impossible(visits: list[Visit], effort: float) -> bool:
-        search = Search(problem.only(visits), budget.seed)
-        search.find_first(budget, most_effort=effort)
-        return search.impossible
-
-    rivals = (group for group in _by_task(problem.visits) if budget.seconds_left and impossible(group, 0))
-    visits = next(rivals, list(problem.visits))
-    # Jobs that conflict are close in time, so whole stretches of the day can go at once.
-    visits = _drop(sorted(visits, key=lambda visit: visit.opens), partial(impossible, effort=0), budget)
-    visits = _drop(sorted(visits, key=_spare_ticks, reverse=True), partial(impossible, effort=FIRST_EFFORT), budget)
-    return sorted(visits, key=lambda visit: visit.index)
+    visits: list[Visit]
+    is_irreducible: bool
 
 
-def _by_task(visits: Sequence[Visit]) -> list[list[Visit]]:
-    """For each task that not all have, the jobs that have it; the smallest group first."""
-    groups = defaultdict(list)
+def narrow(day: Search, budget: Budget) -> Conflict:
+    """Takes the smallest set that a quick argument convicts, then drops what jobs it can from that."""
+    visits = smallest_overload(day.problem) or list(day.problem.visits)
+    for suspects in _suspects(day.problem.visits):
+        if len(suspects) < 2 * len(visits) and budget.seconds_left:
+            search = _test(day, suspects, FIRST_EFFORT if len(suspects) <= FEW_JOBS else 0, budget)
+            if search.impossible:
+                visits = min(visits, search.fewest_culprits(budget), key=len)
+    if len(visits) > FEW_JOBS:
+        visits = min(day.fewest_culprits(budget), visits, key=len)
+    if len(visits) == len(day.problem.visits):
+        visits = _drop_stretches(day, visits, budget)
+    return _drop_jobs(day, visits, budget)
+
+
+def jobs_to_put_off(parts: Sequence[Search], budget: Budget) -> list[Visit]:
+    """Jobs without which a schedule was found for all the rest; none if the time ran out first."""
+    put_off = []
+    for part in parts:
+        search, dropped = part, []
+        while not search.try_quickly():
+            if not budget.seconds_left or len(search.problem.visits) == 1:
+                return []
+            dropped.append(search.most_contested())
+            search = part.only([visit for visit in search.problem.visits if visit not in dropped])
+        kept = list(search.problem.visits)
+        for visit in dropped[-2::-1]:
+            if budget.seconds_left and part.only([*kept, visit]).try_quickly():
+                kept.append(visit)
+        put_off += [visit for visit in dropped if visit not in kept]
+    return _in_order(put_off)
+
+
+def _test(day: Search, visits: Sequence[Visit], effort: float, budget: Budget) -> Search:
+    search = day.only(visits)
+    search.find_first(budget, most_effort=effort)
+    return search
+
+
+def _suspects(visits: Sequence[Visit]) -> list[list[Visit]]:
+    """Where a small conflict is likely, the smallest group first: jobs that share a task, and the most hurried."""
+    by_task = defaultdict(list)
     for visit in visits:
         for task in sorted({task for route in visit.routes for step in route for task in step.tasks}):
-            groups[task].append(visit)
-    return sorted((group for group in groups.values() if len(group) < len(visits)), key=len)
+            by_task[task].append(visit)
+    groups = [*by_task.values(), sorted(visits, key=_spare_ticks)[:FEW_JOBS]]
+    return sorted((group for group in groups if len(group) < len(visits)), key=len)
 
 
 def _spare_ticks(visit: Visit) -> int:
-    """The jobs with most time to spare are the least likely to be needed for a conflict."""
     return visit.closes - visit.opens - min(sum(step.ticks for step in route) for route in visit.routes)
 
 
-def _drop(visits: list[Visit], conflict: Callable[[list[Visit]], bool], budget: Budget) -> list[Visit]:
-    """Tries large blocks first, and ever smaller ones."""
-    size = len(visits)
+def _drop_stretches(day: Search, visits: list[Visit], budget: Budget) -> list[Visit]:
+    """Jobs that conflict are close in time, so whole blocks can go at once. Those with time to spare end up last."""
+    visits = sorted(visits, key=lambda visit: visit.opens)
+    size = len(visits) // 3
     while size > 1:
-        size = max(1, size // 3)
         start = 0
         while start < len(visits) and budget.seconds_left:
             rest = visits[:start] + visits[start + size :]
-            if rest and conflict(rest):
+            if rest and _test(day, rest, 0, budget).impossible:
                 visits = rest
             else:
                 start += size
-    return visits
+        size //= 3
+    return sorted(visits, key=_spare_ticks)
+
+
+def _drop_jobs(day: Search, visits: list[Visit], budget: Budget) -> Conflict:
+    """One at a time from the last, by quick tests and then by harder ones."""
+    needed = set()
+    for effort in EFFORTS:
+        undecided = 0
+        for visit in [visit for visit in reversed(visits) if visit not in needed]:
+            if not budget.seconds_left or (len(visits) > FEW_JOBS and undecided == MOST_UNDECIDED):
+                break
+            rest = [other for other in visits if other is not visit]
+            search = _test(day, rest, effort, budget) if rest else None
+            if not search or search.best:
+                needed.add(visit)
+            elif search.impossible:
+                visits = rest
+            else:
+                undecided += 1
+        # If quick tests cannot tell for a set that a quick argument convicts, it is at the edge of the possible.
+        if undecided == MOST_UNDECIDED and FEW_JOBS < len(visits) < len(day.problem.visits):
+            break
+    return Conflict(_in_order(visits), needed.issuperset(visits))
+
+
+def _in_order(visits: list[Visit]) -> list[Visit]:
+    return sorted(visits, key=lambda visit: visit.index)

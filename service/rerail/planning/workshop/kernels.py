@@ -145,9 +145,9 @@ def _hold(board: Board, job: int, ways: Ways, used: Wholes, change: int) -> bool
 
 
 @njit(cache=True)
-def bid_alone(board: Board, tolls: Reals, ways: Ways, used: Wholes) -> float:
-    """Each job takes its cheapest way as if it were alone. Adds them to `used`, and gives their cost."""
-    total = 0.0
+def bid_alone(board: Board, tolls: Reals, ways: Ways) -> Reals:
+    """Each job takes its cheapest way as if it were alone. Gives their costs, and 0 for a job without a way."""
+    costs = np.zeros(len(board.job_opens))
     for job in range(len(board.job_opens)):
         paid = np.zeros((len(tolls), board.job_cells[job] + board.margin + 1))
         for row in range(len(tolls)):
@@ -155,9 +155,14 @@ def bid_alone(board: Board, tolls: Reals, ways: Ways, used: Wholes) -> float:
                 paid[row, cell + 1] = paid[row, cell] + tolls[row, (board.job_opens[job] + cell) % tolls.shape[1]]
         cost = _cheapest(board, job, _whole(1), paid, ways)
         if cost < np.inf:
-            total += cost
-            _hold(board, job, ways, used, _whole(1))
-    return total
+            costs[job] = cost
+    return costs
+
+
+@njit(cache=True)
+def hold_ways(board: Board, jobs: Wholes, ways: Ways, used: Wholes) -> None:
+    for job in jobs:
+        _hold(board, job, ways, used, _whole(1))
 
 
 @njit(cache=True)

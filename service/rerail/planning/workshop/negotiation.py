@@ -3,7 +3,7 @@
 import numpy as np
 
 from rerail.planning.workshop.itinerary import Itineraries
-from rerail.planning.workshop.kernels import NO_ARC, Temper, bid_in_turn
+from rerail.planning.workshop.kernels import NO_ARC, Temper, bid_alone, bid_in_turn
 from rerail.planning.workshop.market import Market
 
 # Steep prices give some schedule in a few rounds. Gentle ones take thousands, and give good ones.
@@ -31,6 +31,10 @@ class Negotiation:
 
     def forget_prices(self) -> None:
         self._prices[:] = 0
+
+    def most_contested(self) -> int:
+        """The job that can least avoid what has grown dear."""
+        return int(bid_alone(self._market.board, self._prices, self._market.no_ways()).argmax())
 
     def bargain(self, temper: Temper, fewer_than: float) -> Itineraries | None:
         """One round. Gives a schedule if no two jobs want the same any more, and it has few enough movements."""

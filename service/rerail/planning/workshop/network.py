@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -54,6 +55,17 @@ class Network:
 
 
 Choices = dict[Visit, list[Network]]
+
+
+class Networks:
+    """Each job's networks in one yard, built when first wanted."""
+
+    def __init__(self, yard: Yard) -> None:
+        self.pools = yard.pooled()
+        self.pooled = cache(lambda visit: build_networks(visit, self.pools))
+        self.full = cache(lambda visit: build_networks(visit, yard))
+        # Without stops the networks are far smaller, and few good schedules have any.
+        self.direct = cache(lambda visit: build_networks(visit, yard, stops=False) or self.full(visit))
 
 
 def build_networks(visit: Visit, yard: Yard, *, stops: bool = True, any_time: bool = False) -> list[Network]:

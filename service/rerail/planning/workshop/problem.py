@@ -68,6 +68,16 @@ class Yard:
         links = {pair: Travel(min(times), max(times)) for pair, times in ticks.items()}
         return Yard(places, links, (ANYWHERE,), min(1, self.max_stops))
 
+    def with_twin(self, track: str) -> "Yard":
+        """This yard and a second such track, with the same moves."""
+        twin = "+" + max([GATE, *self.places], key=len)
+        links = {
+            (twin if origin == track else origin, twin if destination == track else destination): travel
+            for (origin, destination), travel in self.links.items()
+        }
+        places = self.places | {twin: Place(self.places[track].tasks, (twin,))}
+        return Yard(places, self.links | links, tuple(places), self.max_stops)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -83,7 +93,10 @@ class Problem:
         return replace(self, visits=tuple(visits))
 
     def time(self, visit: Visit, tick: int) -> datetime:
-        seconds = self.origin_second + (tick + visit.shift) * self.tick_seconds
+        return self.moment(tick + visit.shift)
+
+    def moment(self, tick: int) -> datetime:
+        seconds = self.origin_second + tick * self.tick_seconds
         return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
 
     def parts(self) -> list[Self]:

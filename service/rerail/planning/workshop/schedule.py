@@ -1,6 +1,7 @@
 """From a workshop's jobs to their schedule."""
 
 import time
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import cache
 
@@ -8,8 +9,9 @@ from rerail.model.errors import NoSolution
 from rerail.model.workshop import GATE, Job, Task, Track, WorkshopJobs, WorkshopSchedule
 from rerail.planning.workshop.budget import Budget
 from rerail.planning.workshop.checker import check_schedule
-from rerail.planning.workshop.conflict import narrow, why_impossible_alone
+from rerail.planning.workshop.conflict import FEW_JOBS, jobs_to_put_off, narrow
 from rerail.planning.workshop.describe import describe_jobs
+from rerail.planning.workshop.explain import explain_conflict, why_impossible_alone
 from rerail.planning.workshop.itinerary import count_movements
 from rerail.planning.workshop.problem import Problem, build_problem
 from rerail.planning.workshop.search import Search
@@ -20,11 +22,15 @@ DEFAULT_TIME_LIMIT = 20.0
 
 
 class JobsConflict(NoSolution):
-    """It is proven that `jobs` have no schedule, even without all the others."""
+    """It is proven that `jobs` have no schedule, even without all the others.
 
-    def __init__(self, jobs: list[str], reason: str) -> None:
+    If they are many, `put_off` names a few jobs without which all the rest have one.
+    """
+
+    def __init__(self, jobs: list[str], reason: str, put_off: Sequence[str] = ()) -> None:
         super().__init__(f"no schedule: {reason}")
         self.jobs = jobs
+        self.put_off = list(put_off)
 
 
 def schedule_workshop(jobs: WorkshopJobs, *, time_limit: float = DEFAULT_TIME_LIMIT, seed: int = 0) -> WorkshopSchedule:
@@ -33,7 +39,7 @@ def schedule_workshop(jobs: WorkshopJobs, *, time_limit: float = DEFAULT_TIME_LI
     started = time.monotonic()
     budget = Budget(started + time_limit, seed)
     problem = build_problem(jobs)
-    searches = _find_first(problem, jobs.job_names(), budget)
+    searches = _find_first(problem, jobs, budget)
     improving = budget.share(0.9)
     unfinished = [search for search in searches if not search.finished]
     for done, search in enumerate(unfinished):
@@ -69,8 +75,9 @@ def warm_up() -> None:
     Search(build_problem(jobs), seed=0).load_kernels()
 
 
-def _find_first(problem: Problem, names: list[str], budget: Budget) -> list[Search]:
+def _find_first(problem: Problem, jobs: WorkshopJobs, budget: Budget) -> list[Search]:
     """A search with a schedule for each group of jobs that meet."""
+    names = jobs.job_names()
     for visit in problem.visits:
         if reason := why_impossible_alone(problem, visit):
             raise JobsConflict([names[visit.index]], f"job {names[visit.index]} cannot be done: {reason}")
@@ -78,10 +85,13 @@ def _find_first(problem: Problem, names: list[str], budget: Budget) -> list[Sear
     for search in searches:
         search.find_first(budget)
         if search.impossible:
-            conflict = [names[visit.index] for visit in narrow(search.problem, budget.share(0.95))]
-            if len(conflict) == 1:
-                raise JobsConflict(conflict, f"job {conflict[0]} is in its own way when the day repeats")
-            raise JobsConflict(conflict, f"these {len(conflict)} jobs cannot all be done: {', '.join(conflict)}")
+            conflict = narrow(search, budget.share(0.7))
+            put_off = jobs_to_put_off(searches, budget.share(0.8)) if len(conflict.visits) > FEW_JOBS else []
+            raise JobsConflict(
+                [names[visit.index] for visit in conflict.visits],
+                explain_conflict(jobs, search.problem, conflict, put_off, budget.share(0.8)),
+                [names[visit.index] for visit in put_off],
+            )
         if not search.best:
             raise NoSolution("no schedule was found in the time, nor proof that there is none: raise the time limit")
     return searches

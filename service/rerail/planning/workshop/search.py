@@ -1,6 +1,7 @@
 """The search for the fewest movements: a bound, a first schedule, then better ones until the two meet."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import cycle
 
@@ -10,7 +11,7 @@ from rerail.planning.workshop.budget import Budget
 from rerail.planning.workshop.itinerary import Itineraries, Itinerary, count_movements
 from rerail.planning.workshop.market import Market
 from rerail.planning.workshop.negotiation import HASTY, PATIENT, Negotiation
-from rerail.planning.workshop.network import Choices, Network, build_networks
+from rerail.planning.workshop.network import Choices, Network, Networks
 from rerail.planning.workshop.problem import Problem, Visit
 from rerail.planning.workshop.routing import Routing
 from rerail.planning.workshop.timing import Timing
@@ -29,14 +30,19 @@ MARGIN_SECONDS = 3600
 class Search:
     """`best` is the best schedule so far and `bound` a true lower bound, infinite once there is proof of none."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
+    def __init__(self, problem: Problem, seed: int, networks: Networks | None = None) -> None:
         self.problem = problem
         self._seed = seed
         self.best: Itineraries | None = None
-        self._pools = problem.yard.pooled()
-        self._pooled = {visit: build_networks(visit, self._pools) for visit in problem.visits}
+        self._networks = networks or Networks(problem.yard)
+        self._pools = self._networks.pools
+        self._pooled = {visit: self._networks.pooled(visit) for visit in problem.visits}
         self.bound = sum(min(each.fewest_moves() for each in networks) for networks in self._pooled.values())
         self._tempers = cycle(PATIENT)
+
+    def only(self, visits: Sequence[Visit]) -> "Search":
+        """A new search, for some of the jobs."""
+        return Search(self.problem.only(visits), self._seed, self._networks)
 
     @property
     def impossible(self) -> bool:
@@ -58,18 +64,17 @@ class Search:
 
     @cached_property
     def _direct(self) -> Choices:
-        """Without stops the networks are far smaller, and few good schedules have any."""
-        yard = self.problem.yard
-        return {
-            visit: build_networks(visit, yard, stops=False) or build_networks(visit, yard)
-            for visit in self.problem.visits
-        }
+        return {visit: self._networks.direct(visit) for visit in self.problem.visits}
 
     @cached_property
     def _full(self) -> Choices:
         if self._is_large:
             return self._direct
-        return {visit: build_networks(visit, self.problem.yard) for visit in self.problem.visits}
+        return {visit: self._networks.full(visit) for visit in self.problem.visits}
+
+    @cached_property
+    def _most_movements(self) -> int:
+        return sum(max(len(network.slots) for network in networks) for networks in self._full.values())
 
     @cached_property
     def _market(self) -> Market:
@@ -102,12 +107,25 @@ class Search:
         elif outcome.found and tight:
             self.bound = max(self.bound, math.ceil(outcome.solver.best_objective_bound - 1e-6))
 
+    def fewest_culprits(self, budget: Budget) -> list[Visit]:
+        """Of jobs that have no schedule, as few as tolls show to have none; those that weigh most come first."""
+        jobs = None if self._is_large else self._tolls.fewest_culprits(self._most_movements, budget)
+        return [self.problem.visits[job] for job in jobs] if jobs else list(self.problem.visits)
+
+    def most_contested(self) -> Visit:
+        """After bidding has failed."""
+        return self.problem.visits[self._negotiation.most_contested()]
+
+    def try_quickly(self) -> bool:
+        """Whether a few hasty rounds of bidding give a schedule."""
+        for _ in range(QUICK_ROUNDS):
+            self.best = self.best or self._negotiation.bargain(HASTY, math.inf)
+        return bool(self.best)
+
     def find_first(self, budget: Budget, most_effort: float = math.inf) -> None:
         """Looks for a schedule and for proof that there is none by turns, ever harder."""
         # Enough for most days, and so quick that it is tried even when the time is up.
-        for _ in range(QUICK_ROUNDS):
-            self.best = self.best or self._negotiation.bargain(HASTY, math.inf)
-        if not self.best:
+        if not self.try_quickly():
             self._raise_tolls(budget.share(0.5))
             self._weigh_workload(budget.share(0.5), tight=False)
         effort = FIRST_EFFORT
@@ -168,9 +186,8 @@ class Search:
             return
         movements = count_movements(self.best) if self.best else None
         self._tolls.climb(TOLL_STEPS, movements, budget)
-        most = sum(max(len(network.slots) for network in networks) for networks in self._full.values())
         if not self._is_large:
-            self.bound = max(self.bound, self._tolls.bound(most))
+            self.bound = max(self.bound, self._tolls.bound(self._most_movements))
         self._negotiation.tolls = self._tolls.prices
 
     def _goes_on(self, budget: Budget) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rerail.planning.workshop.budget import Budget
-from rerail.planning.workshop.kernels import Reals, bid_alone
+from rerail.planning.workshop.kernels import MOVES, OUTSIDE, Reals, Ways, Wholes, bid_alone, hold_ways
 from rerail.planning.workshop.market import Market
 from rerail.planning.workshop.problem import Place
 
@@ -16,6 +16,7 @@ FIRST_PACE, LEAST_PACE, MOST_PACE = 0.5, 0.01, 2.0
 PATIENCE = 5
 # Tolls this many times as high leave movements out of account, and show only whether the jobs can fit at all.
 PROHIBITIVE = 1e5
+CULPRIT_STEPS, CULPRIT_PACE, CULPRIT_NEWEST_SHARE = 200, 0.1, 0.3
 
 
 class Trial(NamedTuple):
@@ -55,12 +56,46 @@ class Tolls:
             return math.inf
         return math.ceil(self._try(self.prices).value - 1e-6)
 
+    def fewest_culprits(self, most_movements: int, budget: Budget) -> list[int] | None:
+        """Jobs that must pay more than all tracks and moves can earn, so that they have no schedule; dearest first.
+
+        The tolls are steered by the dearest jobs alone, always one fewer than the last proof needed.
+        """
+        board, culprits = self._market.board, None
+        if self._market.ticks > 1 or not self.prices.any():
+            return None
+        # Tolls change by factors here, so none may start at zero.
+        prices, direction = self.prices + 0.02 * self.prices.max(), np.zeros(board.room.shape)
+        prices[OUTSIDE] = 0
+        prices[MOVES] *= board.room[MOVES] < len(board.job_opens)
+        earnings, count = PROHIBITIVE * most_movements, len(board.job_opens)
+        for step in range(CULPRIT_STEPS):
+            if count < 2 or not budget.seconds_left:
+                break
+            prices *= earnings / (prices * board.room).sum()
+            ways = self._market.no_ways()
+            costs = bid_alone(board, prices, ways)
+            dearest = np.argsort(-costs, kind="stable")
+            too_dear = np.cumsum(costs[dearest]) > earnings + most_movements + 1
+            if too_dear[count - 2]:
+                count = int(too_dear.argmax()) + 1
+                culprits = dearest[:count].tolist()
+            excess = self._excess(dearest[: count - 1], ways) / board.room
+            direction += CULPRIT_NEWEST_SHARE * (excess - direction)
+            prices *= np.exp(CULPRIT_PACE * (1 - step / CULPRIT_STEPS) * direction.clip(-1, 1))
+        return culprits
+
     def _try(self, prices: Reals) -> Trial:
+        board, ways = self._market.board, self._market.no_ways()
+        costs = bid_alone(board, prices, ways)
+        return Trial(costs.sum() - (prices * board.room).sum(), self._excess(np.arange(len(costs)), ways))
+
+    def _excess(self, jobs: Wholes, ways: Ways) -> Reals:
         board = self._market.board
         used = np.zeros_like(board.room)
-        value = bid_alone(board, prices, self._market.no_ways(), used) - (prices * board.room).sum()
+        hold_ways(board, jobs, ways, used)
         excess = (used - board.room).astype(np.float64)
         # With one toll for like tracks, jobs do not flock from one to the other and back.
         for rows in self._pools:
             excess[rows] = excess[rows].mean(axis=0)
-        return Trial(value, excess)
+        return excess

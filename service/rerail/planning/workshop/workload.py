@@ -35,8 +35,8 @@ def limit_workload(routing: Routing, problem: Problem, yard: Yard) -> None:
         by_visit = defaultdict(list)
         for load in loads[name]:
             by_visit[load.visit, load.earliest // problem.period if problem.period else 0].append(load)
-        starts = _thin(min(load.earliest for load in own) for own in by_visit.values())
-        ends = _thin(max(load.latest for load in own) for own in by_visit.values())
+        starts = thin((min(load.earliest for load in own) for own in by_visit.values()), MAX_EDGES)
+        ends = thin((max(load.latest for load in own) for own in by_visit.values()), MAX_EDGES)
         for start in starts:
             if not problem.period or 0 <= start < problem.period:
                 for end in ends:
@@ -65,11 +65,11 @@ def _loads(routing: Routing, problem: Problem) -> dict[str, list[Load]]:
     return loads
 
 
-def _thin(ticks: Iterable[int]) -> list[int]:
+def thin(ticks: Iterable[int], most: int) -> list[int]:
     ordered = sorted(set(ticks))
-    if len(ordered) <= MAX_EDGES:
+    if len(ordered) <= most:
         return ordered
-    return [ordered[index * (len(ordered) - 1) // (MAX_EDGES - 1)] for index in range(MAX_EDGES)]
+    return [ordered[index * (len(ordered) - 1) // (most - 1)] for index in range(most)]
 
 
 def _limit_stretch(routing: Routing, loads: list[Load], tracks: int, setup: int, start: int, end: int) -> None:
