@@ -47,19 +47,21 @@ class Answer:
 
 def answer(plan, *events, time_limit=AMPLE_SECONDS, seed=0):
     revision = rerail.reschedule(plan, events, rerail.Options(time_limit=time_limit, seed=seed))
+    assert not revision.degraded
+    return checked(plan, events, revision)
+
+
+def checked(plan, events, revision):
     following = rerail.apply_revision(plan, events, revision)
     judge = Judge(accept(plan, events))
     span = Span(revision.period.start.timestamp(), revision.period.end.timestamp())
     verdict = judge.verdict(following.rosters, span)
 
-    # Short of time, the engine may find no way to keep a pin. It must then say so.
-    lost_pins = {row.message for row in revision.conflicts if row.rule == "pin" and time_limit < AMPLE_SECONDS}
-    assert {violation.message for violation in verdict.violations} - lost_pins == set()
+    assert [violation.message for violation in verdict.violations] == []
     assert span.start == judge.asked_span.start
     assert span.end >= judge.asked_span.end
     assert revision.figures.objective == pytest.approx(verdict.money.objective, abs=0.01)
     assert revision.figures.bound is None or revision.figures.bound <= revision.figures.objective + 0.01
     assert revision.figures.keep is None or revision.figures.objective <= revision.figures.keep.objective + 0.01
     assert {row.trip for row in revision.uncovered if row.reason} == set(verdict.uncovered)
-    assert time_limit < AMPLE_SECONDS or not revision.degraded
     return Answer(revision, following)

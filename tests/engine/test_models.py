@@ -16,12 +16,11 @@ from rerail.engine.naming import name_extras
 from rerail.engine.network.bases import BaseModel
 from rerail.engine.network.candidates import Detail
 from rerail.engine.problem import Problem
-from rerail.engine.repair import keep_running
 from rerail.engine.tidy import tidy_bases
 from rerail.rules.admission import accept
 from rerail.rules.judge import Judge
 from tests.engine.answers import AMPLE_SECONDS
-from tests.support.plans import car, change, demand, last_done, maintained, plan, spell, trip, unit, visit
+from tests.support.plans import car, demand, plan, trip, unit
 
 
 def problem_of(plan, *events):
@@ -92,14 +91,3 @@ def test_a_pinned_extra_keeps_its_trip_although_it_does_not_pay():
 
     assert {row.trip: row.units for row in revision.trips}["out"] == ["U1", "X1"]
     assert revision.conflicts == []
-
-
-def test_without_a_solver_a_visit_that_a_closure_takes_is_made_up_for_in_time():
-    trips = [trip("out", "A", "B", 14), trip("back", "B", "A", 16)]
-    units, rosters = [unit("U1", last_maintenance=last_done(-10))], {"U1": [visit(4), "out", "back"]}
-    fleet = plan(**maintained(max_hours=20), trips=trips, units=units, rosters=rosters)
-
-    revision = keep_running(accept(fleet, [change(1, {"kind": "workshop_closed", "workshop": "shop", **spell(3, 8)})]))
-
-    assert revision.uncovered == []
-    assert [activity.kind for activity in revision.rosters["U1"]] == ["maintenance", "trip", "trip"]

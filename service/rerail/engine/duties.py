@@ -7,6 +7,7 @@ from itertools import count
 from rerail.engine.network.candidates import Candidate
 from rerail.engine.problem import Composition, Problem, first_movement
 from rerail.model.activities import Activity, EmptyRun, Maintenance, Rosters, TripActivity
+from rerail.rules.judge import Judge
 from rerail.rules.world import Step
 
 
@@ -85,14 +86,19 @@ def rosters_of(problem: Problem, works: Sequence[Work]) -> Rosters:
     }
 
 
+def run_names(judge: Judge) -> Iterator[str]:
+    """Names for empty runs that the previous rosters do not use."""
+    used = {step.id for steps in judge.previous.values() for step in steps if step.kind == "empty_run"}
+    return (name for number in count(1) if (name := f"E{number}") not in used)
+
+
 class StepMaker:
     """Turns candidates into steps, and gives each empty run a name of its own."""
 
     def __init__(self, problem: Problem) -> None:
         self._world = problem.world
         self._taken: set[Step] = set()
-        used = {step.id for steps in problem.judge.previous.values() for step in steps if step.kind == "empty_run"}
-        self._names: Iterator[str] = (name for number in count(1) if (name := f"E{number}") not in used)
+        self._names = run_names(problem.judge)
 
     def step(self, candidate: Candidate, hauled: bool = False) -> Step:
         world, step = self._world, candidate.step

@@ -42,7 +42,7 @@ def revise(situation: Situation, options: Options) -> Revision:
     span = least_span(judge)
     best = Incumbent(judge, *repair(judge, span))
     watch.lap("repair", best.objective)
-    sound_new_plan = situation.is_new_plan and len(situation.event_ids) == 1 and best.rosters is situation.plan.rosters
+    sound_new_plan = situation.is_new_plan and len(situation.event_ids) == 1 and best.is_unchanged
     if sound_new_plan or not judge.world.bases:
         return conclude(judge, best, None, watch)
     with ThreadPoolExecutor(THREADS) as threads:
@@ -53,7 +53,7 @@ def revise(situation: Situation, options: Options) -> Revision:
 def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: int, watch: Stopwatch) -> Attempt:
     """Solve the period; again with more caution while the named extras do not fit; wider while a tail has no unit."""
     deadline, room = solving_deadline(judge, watch), ROOM_SECONDS
-    if best.rosters is not judge.world.plan.rosters:
+    if best.lost_pins or not best.is_unchanged:
         deadline = deadline.at_least(LEAST_REPAIR_SECONDS)
     while True:
         attempt = latest = PeriodSolver(Problem(judge, span), threads, seed, watch).solve(best, deadline)
@@ -65,10 +65,12 @@ def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: 
             if problem.caution and best.span == span and best.rosters is before and not best.is_first:
                 break  # caution has stopped paying
         out_of_time = not (attempt.result.finished or attempt.stuck_at or attempt.misfit)
-        if best.span == span or deadline.passed or out_of_time:
+        # A pin may take a unit away from its tail, which only a wider period can then give to another.
+        for_pins = best.lost_pins and attempt.stuck_at and span.end <= judge.world.plan_end
+        if not (best.span.end > span.end or for_pins) or deadline.passed or out_of_time:
             return attempt
         wider = widened(span, [span.end, *attempt.stuck_at], room)
-        span, room = Span(span.start, min(wider.end, best.span.end)), 3 * room
+        span, room = wider if for_pins else Span(span.start, min(wider.end, best.span.end)), 3 * room
 
 
 def solving_deadline(judge: Judge, watch: Stopwatch) -> Deadline:

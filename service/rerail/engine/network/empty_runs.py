@@ -15,7 +15,7 @@ from rerail.engine.network.slots import SlotIndex
 from rerail.engine.network.starts import loose_from
 from rerail.engine.problem import Problem, first_movement
 from rerail.model.plan import EmptyLink
-from rerail.rules.world import Step, intervals
+from rerail.rules.world import Step, World, intervals
 
 Moment = tuple[str, float]  # station, time
 Times = Mapping[str, Sequence[float]]  # by station, in order
@@ -126,10 +126,13 @@ class RunProposer:
 
 
 def still_possible(problem: Problem, run: Step) -> bool:
-    link = problem.world.links.get((run.origin, run.destination))
+    return problem.span.holds(run.start) and is_runnable(problem.world, run)
+
+
+def is_runnable(world: World, run: Step) -> bool:
+    link = world.links.get((run.origin, run.destination))
     return (
         link is not None
-        and problem.span.holds(run.start)
         and run.end - run.start >= 60 * link.minutes
         and not any(closes < run.end and run.start < opens for closes, opens in intervals(link.closed))
     )
