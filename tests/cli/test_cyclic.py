@@ -44,6 +44,21 @@ def test_rotations_of_another_timetable_are_not_unrolled(capsys):
     assert "no rotation works trip 5" in capsys.readouterr().err
 
 
+def test_a_cycle_longer_than_the_timetable_says_so(capsys):
+    assert main([*CYCLIC, "--cyclic", "3"]) == 0
+    assert "No trips on  the last 2 days of the 3" in capsys.readouterr().out
+
+
+def test_files_in_the_wrong_order_are_named_for_what_they_are(capsys):
+    assert main(CYCLIC) == 0
+    assert main(["unroll", "rotations.json", "plan.json", *UNROLL[3:]]) == 2
+    assert main(["workshop", "plan.json", "--out", "x.json"]) == 2
+    assert capsys.readouterr().err.splitlines() == [
+        "rerail: rotations.json: this is a set of rotations; expected a plan",
+        "rerail: plan.json: this is a plan; expected a workshop's tracks and jobs",
+    ]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

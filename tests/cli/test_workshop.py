@@ -49,6 +49,13 @@ def test_bad_input_and_usage_exit_2(tmp_path, change, words, message):
     assert message in done.stderr
 
 
+def test_tracks_without_jobs_get_a_hint_and_are_no_schedule_to_report(tmp_path):
+    done, schedule = workshop(tmp_path, raw_day(PIT))
+    assert (done.returncode, schedule["movements"]) == (0, 0)
+    assert "has no jobs; --plan draws them" in done.stderr
+    assert "give the schedule" in run("report", "jobs.json", "--out", "page.html", cwd=tmp_path).stderr
+
+
 def test_jobs_are_drawn_from_a_revision(tmp_path):
     plan = generate_plan(Shape(trips_per_day=24, days=8, seed=1))
     shop = plan.workshops[0]

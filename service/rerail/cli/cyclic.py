@@ -2,12 +2,14 @@
 
 import argparse
 from collections.abc import Iterator
+from zoneinfo import ZoneInfo
 
 from rerail.cli import arguments
 from rerail.cli.inputs import blaming
 from rerail.cli.terminal import counted, say
 from rerail.formats.files import read_plan, write_document
 from rerail.model.errors import InputError
+from rerail.model.plan import Plan
 from rerail.model.rotations import CapPoint, Rotations
 
 
@@ -53,22 +55,24 @@ def run(args: argparse.Namespace) -> int:
             seed=args.seed,
         )
     write_document(args.out, rotations)
-    for line in _summary(rotations, len(plan.trips)):
+    for line in _summary(rotations, plan):
         say(line)
     say()
     say(f"Wrote {args.out}; `rerail report` draws it and `rerail unroll` puts dates on it")
     return 0
 
 
-def _summary(rotations: Rotations, trips_in_plan: int) -> Iterator[str]:
+def _summary(rotations: Rotations, plan: Plan) -> Iterator[str]:
     figures = rotations.figures
     cap = "" if rotations.max_empty_runs is None else f"; the cap is {rotations.max_empty_runs}"
     yield (
         f"{counted(len(rotations.rotations), 'rotation')} for {counted(figures.trips, 'trip')} "
         f"in a cycle of {counted(rotations.cycle_days, 'day')} from {rotations.first_day:%a %d %b %Y}"
     )
-    if later := trips_in_plan - figures.trips // rotations.repeats:
+    if later := len(plan.trips) - figures.trips // rotations.repeats:
         yield f"  Left out     {counted(later, 'trip')} of later days"
+    if idle := _days_without_trips(rotations, plan):
+        yield f"  No trips on  the last {counted(idle, 'day')} of the {rotations.timetable_days}"
     yield f"  Units        {_proven(figures.units, figures.units_bound)}"
     yield f"  Empty runs   {_proven(figures.empty_runs, figures.empty_runs_bound)}, {figures.empty_km:,.0f} km{cap}"
     for level, row in figures.maintenance.items():
@@ -79,6 +83,12 @@ def _summary(rotations: Rotations, trips_in_plan: int) -> Iterator[str]:
         yield ""
         yield "  Cap on empty runs   Units"
         yield from (f"  {point.max_empty_runs:>17}   {_units(point)}" for point in rotations.trade_off)
+
+
+def _days_without_trips(rotations: Rotations, plan: Plan) -> int:
+    """Those after the plan's end, as when it is shorter than the cycle that was asked for."""
+    last_day = max(trip.departure for trip in plan.trips).astimezone(ZoneInfo(plan.timezone)).date()
+    return max(0, rotations.timetable_days - 1 - (last_day - rotations.first_day).days)
 
 
 def _proven(figure: int, bound: int) -> str:

@@ -1,7 +1,6 @@
 """`rerail report`: draw a plan, a revision or another answer as one HTML page."""
 
 import argparse
-import json
 from pathlib import Path
 
 from rerail.cli import arguments
@@ -9,8 +8,9 @@ from rerail.cli.inputs import blaming
 from rerail.cli.terminal import counted, say
 from rerail.formats.files import naming_refusals, read_bytes, read_events, read_revision, write_text
 from rerail.formats.instructions import instructions_as_csv
+from rerail.formats.kinds import kind_of
 from rerail.model.errors import InputError
-from rerail.model.parsing import decode, parse_document
+from rerail.model.parsing import parse_document
 from rerail.model.plan import Plan
 from rerail.model.rotations import Rotations
 from rerail.model.situation import apply_events, apply_revision
@@ -19,11 +19,7 @@ from rerail.model.workshop import WorkshopSchedule
 from rerail.report.page import render_document, render_page
 
 Standalone = Rotations | WorkshopSchedule | Tradeoff
-TELLING_FIELDS: dict[str, type[Standalone]] = {
-    "rotations": Rotations,
-    "movements": WorkshopSchedule,
-    "points": Tradeoff,
-}
+STANDALONE: tuple[type[Standalone], ...] = (Rotations, WorkshopSchedule, Tradeoff)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,15 +64,11 @@ def _report_revision(plan: Plan, args: argparse.Namespace) -> None:
 
 def _read(path: Path) -> Plan | Standalone:
     data = read_bytes(path)
+    kind = kind_of(data)
     with blaming(path):
-        try:
-            fields = json.loads(decode(data))
-        except (ValueError, RecursionError):
-            fields = {}  # reading it as a plan names the fault
-        fields = fields if isinstance(fields, dict) else {}
-        if "period" in fields and "rosters" in fields:
+        if kind == "Revision":
             raise InputError("this is a revision; give its plan first, then --events and --revision")
-        kind = next(
-            (kind for name, kind in TELLING_FIELDS.items() if name in fields and "stations" not in fields), None
-        )
-        return parse_document(kind, data) if kind else parse_document(Plan, data)
+        if kind == "WorkshopJobs":
+            raise InputError("these are a workshop's jobs; give the schedule that `rerail workshop` makes of them")
+        model = next((model for model in STANDALONE if model.__name__ == kind), None)
+        return parse_document(model, data) if model else parse_document(Plan, data)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rerail.cli import arguments
 from rerail.cli.inputs import blaming
-from rerail.cli.terminal import counted, say
+from rerail.cli.terminal import counted, say, warn
 from rerail.formats.files import naming_refusals, read_document, read_events, read_plan, read_revision, write_document
 from rerail.model.errors import InputError
 from rerail.model.plan import Plan
@@ -44,6 +44,8 @@ def run(args: argparse.Namespace) -> int:
     schedule = schedule_workshop(jobs, time_limit=arguments.seconds_left(args), seed=args.seed)
     write_document(args.out, schedule)
     _summarise(schedule, args.out)
+    if not jobs.jobs and not args.plan:
+        warn(f"{args.jobs} has no jobs; --plan draws them from a plan's maintenance visits")
     return 0
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from rerail.formats.kinds import KINDS, kind_of
 from rerail.model import limits
 from rerail.model.errors import EventRefused, InputError
 from rerail.model.events import Event
@@ -62,7 +63,13 @@ def read_document(cls: type[Model], path: FilePath) -> Model:
     """Read a JSON document of this class, or raise InputError."""
     data = read_bytes(path)
     with _naming(path):
-        return parse_document(cls, data)
+        try:
+            return parse_document(cls, data)
+        except InputError:
+            found, wanted = kind_of(data), cls.__name__
+            if not found or found == wanted or wanted not in KINDS:
+                raise
+            raise InputError(f"this is {KINDS[found].words}; expected {KINDS[wanted].words}") from None
 
 
 def read_plan(path: FilePath) -> Plan:
