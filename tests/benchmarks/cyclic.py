@@ -2,13 +2,16 @@
 
 import argparse
 import math
+import statistics
 import time
 
 from ortools.sat.python import cp_model
 
 from rerail.planning.cyclic.problem import build_problem
-from rerail.planning.cyclic.solve import plan_rotations
+from rerail.planning.cyclic.solve import plan_rotations, warm_up
 from tests.planning.cyclic.timetables import MAINTENANCE, generate_day
+
+CAPS = (10, 7, 4, 2, 1, 0)
 
 
 def pair_model(plan, seconds):
@@ -52,27 +55,38 @@ def pair_model(plan, seconds):
     return f"{solver.objective_value:.0f} (bound {solver.best_objective_bound:.0f})" if found else "none found"
 
 
+def solve(seed, maintenance, cap, seconds):
+    """Under the lowest caps fewer trips lack a way back, or there would be no rotations."""
+    plan = generate_day(seed, maintenance=maintenance, max_empty_runs=cap, one_way=min(cap, 2))
+    began = time.monotonic()
+    figures = plan_rotations(plan, time_limit=seconds).figures
+    return figures, time.monotonic() - began
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=3, help="generated days for each kind of maintenance")
+    parser.add_argument("--days", type=int, default=1, help="generated days for each kind of maintenance and each cap")
     parser.add_argument("--time-limit", type=float, default=20)
     args = parser.parse_args()
-    plan_rotations(generate_day(0, trips=4, maintenance="short"))
-    print(
-        "| Maintenance | Day | Units | Bound | Empty runs | Bound | km between visits | Seconds | Pair model, units |"
-    )
-    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: | --- |")
+    warm_up()
+    print("| Maintenance | Days | Units proven | Empty runs too | Median s | Most s | Units on day 1 | Pair model |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: | --- |")
     for maintenance in MAINTENANCE:
-        for seed in range(1, args.days + 1):
-            plan, began = generate_day(seed, maintenance=maintenance), time.monotonic()
-            figures = plan_rotations(plan, time_limit=args.time_limit).figures
-            seconds = time.monotonic() - began
-            baseline = pair_model(plan, args.time_limit) if seed == 1 and maintenance in ("wide", "two levels") else ""
-            print(
-                f"| {maintenance} | {seed} | {figures.units} | {figures.units_bound} | {figures.empty_runs} "
-                f"| {figures.empty_runs_bound} | {figures.km_between_visits:,.0f} | {seconds:.1f} | {baseline} |",
-                flush=True,
-            )
+        solves = [solve(seed, maintenance, cap, args.time_limit) for seed, cap in enumerate(CAPS * args.days, 1)]
+        answers, seconds = zip(*solves, strict=True)
+        cells = (
+            maintenance,
+            len(answers),
+            sum(each.units == each.units_bound for each in answers),
+            sum((each.units, each.empty_runs) == (each.units_bound, each.empty_runs_bound) for each in answers),
+            f"{statistics.median(seconds):.1f}",
+            f"{max(seconds):.1f}",
+            answers[0].units,
+            pair_model(generate_day(1, maintenance=maintenance), args.time_limit)
+            if maintenance in ("wide", "two levels")
+            else "",
+        )
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,11 +6,13 @@ import pytest
 
 from rerail.formats.files import read_plan
 from rerail.model.errors import InputError, NoSolution
+from rerail.planning.cyclic.annealing import Heat, anneal, new_state
 from rerail.planning.cyclic.check import check_rotations
 from rerail.planning.cyclic.flow import FlowModel
 from rerail.planning.cyclic.problem import build_problem
 from rerail.planning.cyclic.search import FEWER_RUNS, FEWER_UNITS, Annealer
 from rerail.planning.cyclic.solve import plan_rotations
+from rerail.planning.cyclic.spells import SpellModel
 from rerail.planning.cyclic.tables import build_tables, links_of
 from tests.planning.cyclic.timetables import generate_day
 from tests.support.plans import base_type, maintained, plan, station, trip
@@ -191,7 +193,25 @@ def test_no_rotations_beat_the_bounds(seed):
     for aim in (FEWER_UNITS, FEWER_RUNS):
         annealer.improve(aim, -1, 300, patience=6)
     assert (draft.units_bound, draft.runs_bound) <= annealer.score[:2] < (math.inf,)
+    by_spells = SpellModel(problem, None).bounds(300, 0)
+    assert (by_spells.units_bound, by_spells.runs_bound) <= annealer.score[:2]
     assert check_rotations(railway, solve(railway)) == []
+
+
+def test_spells_prove_a_unit_that_pooled_wear_does_not():
+    problem = build_problem(generate_day(2, maintenance="short"), 1, 1, single_rotation=False)
+    assert FlowModel(problem, 10, with_maintenance=True).draft(300).units_bound == 46
+    assert SpellModel(problem, 10).bounds(300, 0).units_bound == 47
+
+
+def test_a_dive_drafts_rotations_that_keep_the_limit_with_the_fewest_units():
+    problem = build_problem(generate_day(1, trips=30, maintenance="short"), 1, 1, single_rotation=False)
+    tables, spells = build_tables(problem), SpellModel(problem, 10)
+    bounds = spells.bounds(300, 0)
+    state = new_state(tables, links_of(tables, spells.dive(300, bounds.runs_bound, random.Random(0))))
+    # One move, so that the draft is judged as it stands.
+    assert anneal(tables, state, Heat(1.0, 1.0, 1.0, 1.0, 1.0, 0.0, bounds.units_bound, 10), 1, 0)
+    assert state.best_score[0] == bounds.units_bound
 
 
 def test_a_day_of_104_trips_is_solved_to_proven_optimality():

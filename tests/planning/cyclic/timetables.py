@@ -21,8 +21,8 @@ MAINTENANCE = {
 }
 
 
-def generate_day(seed, trips=104, maintenance="two levels", max_empty_runs=10):
-    """Trains run out and back, more of them to a city early and from it late. A few have no way back."""
+def generate_day(seed, trips=104, maintenance="two levels", max_empty_runs=10, one_way=None):
+    """Trains run out and back, more of them to a city early and from it late. `one_way` have no way back."""
     rng = random.Random(seed)
     ends = []
     while len(ends) < trips:
@@ -30,7 +30,7 @@ def generate_day(seed, trips=104, maintenance="two levels", max_empty_runs=10):
         if abs(KM_POSTS[origin] - KM_POSTS[destination]) >= 120:
             ends += [(origin, destination), (destination, origin)]
     del ends[trips:]
-    for index in rng.sample(range(trips), trips // 50):
+    for index in rng.sample(range(trips), trips // 50 if one_way is None else one_way):
         origin, destination = ends[index]
         ends[index] = origin, rng.choice([name for name in KM_POSTS if name not in (origin, destination)])
     levels = MAINTENANCE[maintenance]

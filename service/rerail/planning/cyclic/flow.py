@@ -6,8 +6,10 @@ Units that stand at one station pool their wear here, so a draft may still break
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
 
 from ortools.linear_solver import pywraplp
 
@@ -18,6 +20,20 @@ from rerail.planning.cyclic.problem import Problem, is_limited
 Terms = Iterable[tuple[pywraplp.Variable, float]]
 Flow = dict[Arc, pywraplp.Variable]
 CAPACITY_STEP_MINUTES = 30
+
+
+class Way(NamedTuple):
+    """Arcs that one unit takes in a row."""
+
+    stock: int
+    arcs: tuple[Arc, ...]
+
+    @property
+    def trips(self) -> list[int]:
+        return [arc.trip for arc in self.arcs if arc.trip is not None]
+
+    def total(self, of: str) -> int:
+        return sum(arc.cycles if of == "units" else arc.runs for arc in self.arcs)
 
 
 @dataclass(frozen=True)
@@ -70,6 +86,12 @@ class FlowModel:
         self._units.SetUb(round(self._units.solution_value()))
         runs_bound, thriftier = self._minimise(self._runs, deadline - time.monotonic())
         return Draft(units_bound, runs_bound or 0, thriftier or connections)
+
+    def draft_with(self, units: int, seconds: float) -> Draft:
+        """Fewest empty runs, where these units are known to be the fewest and to be enough."""
+        self._units.SetBounds(units, units)
+        runs_bound, connections = self._minimise(self._runs, seconds)
+        return Draft(units, runs_bound or 0, connections)
 
     def is_feasible(self) -> bool:
         """Gives the benefit of the doubt after a second."""
@@ -156,25 +178,40 @@ class FlowModel:
             self._row([*parts, (visits, -fitting)], most=0)
 
     def _connections(self) -> list[Connection]:
-        connections = {}
-        for stock, flow in enumerate(self._flows):
-            leaving: dict[Node, list[Arc]] = defaultdict(list)
-            for arc, units in flow.items():
-                leaving[arc.tail] += [arc] * round(units.solution_value())
-            for arc in [arc for arcs in leaving.values() for arc in arcs if arc.trip is not None]:
-                connections[arc.trip] = _follow(stock, arc.head, leaving)
-        return [connections[trip] for trip in range(len(self._problem.trips))]
+        return connect(
+            Way(stock, (arc,))
+            for stock, flow in enumerate(self._flows)
+            for arc, units in flow.items()
+            for _ in range(round(units.solution_value()))
+        )
 
 
-def _follow(stock: int, node: Node, leaving: dict[Node, list[Arc]]) -> Connection:
-    """Take one unit's way out of the flow, from a trip's arrival to the next departure."""
+def connect(ways: Iterable[Way]) -> list[Connection]:
+    """Each trip's connection, from ways that work every trip once and leave each node as often as they reach it."""
+    leaving: dict[tuple[int, Node], list[tuple[Arc, ...]]] = defaultdict(list)
+    for stock, arcs in ways:
+        leaving[stock, arcs[0].tail].append(arcs)
+    connections = {}
+    for (stock, first), onward in leaving.items():
+        while onward:
+            tour = list(onward.pop(0))
+            while tour[-1].head != first:
+                tour += leaving[stock, tour[-1].head].pop(0)
+            for position, arc in enumerate(tour):
+                if arc.trip is not None:
+                    following = (tour[(position + step) % len(tour)] for step in count(1))
+                    connections[arc.trip] = _follow(stock, following)
+    return [connections[trip] for trip in range(len(connections))]
+
+
+def _follow(stock: int, arcs: Iterator[Arc]) -> Connection:
+    """From a trip's arrival to the next departure."""
     routes, stop, delay = [], -1, 0
-    while (arc := leaving[node].pop(0)).trip is None:
+    while (arc := next(arcs)).trip is None:
         if arc.route is not None:
             routes.append(arc.route)
         elif arc.stop:
-            stop = node.line.stop
-        elif node.line.kind == "queue":
+            stop = arc.tail.line.stop
+        elif arc.tail.line.kind == "queue":
             delay += arc.minutes
-        node = arc.head
     return Connection(stock, arc.trip, routes[-1], stop, routes[0], delay)

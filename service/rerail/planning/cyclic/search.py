@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rerail.planning.cyclic.annealing import Heat, anneal, new_state
 from rerail.planning.cyclic.flow import Draft, FlowModel
 from rerail.planning.cyclic.problem import Problem
+from rerail.planning.cyclic.spells import SpellModel, has_short_spells
 from rerail.planning.cyclic.tables import NO_LIMIT, Array, Tables, links_of
 
 SPELLS = 60
@@ -16,6 +17,7 @@ HOT, COLD = 0.14, 0.03
 MOVES_A_TRIP = 40
 MOST_EFFORT = 16
 PATIENCE = 14
+MOST_DIVES = 4
 
 
 class Aim(NamedTuple):
@@ -60,8 +62,13 @@ def search(
         return Outcome(units_bound=draft.units_bound, timed_out=True)
     annealer = Annealer(tables, links_of(tables, draft.connections), max_runs, seed)
     annealer.improve(FEWER_UNITS, draft.units_bound, share(0.15), patience=2)
-    if annealer.score[:2] > (draft.units_bound, draft.runs_bound) and any(stock.stops for stock in problem.stocks):
-        closer = FlowModel(problem, max_runs, with_maintenance=True).draft(share(0.4), draft.units_bound)
+    if annealer.falls_short_of(draft) and has_short_spells(problem):
+        spells = SpellModel(problem, max_runs)
+        draft = _stronger(draft, spells.bounds(share(0.3), draft.units_bound))
+        _dive(spells, annealer, tables, draft, share(0.7), seed)
+    if annealer.falls_short_of(draft) and any(stock.stops for stock in problem.stocks):
+        flow, units = FlowModel(problem, max_runs, with_maintenance=True), draft.units_bound
+        closer = flow.draft_with(units, share(0.4)) if annealer.score[0] == units else flow.draft(share(0.4), units)
         if closer is None:
             return Outcome()
         if closer.connections:
@@ -78,6 +85,19 @@ def search(
     units, runs = map(int, annealer.score[:2])
     runs_bound = draft.runs_bound if units == draft.units_bound else 0
     return Outcome(annealer.state.best, units, runs, draft.units_bound, runs_bound, annealer.timed_out)
+
+
+def _dive(spells: SpellModel, annealer: "Annealer", tables: Tables, bounds: Draft, seconds: float, seed: int) -> None:
+    """A dive keeps only one limit, and knows nothing of capacity, so annealing mends what it finds."""
+    deadline, rng = time.monotonic() + seconds, random.Random(seed)
+    for _ in range(MOST_DIVES):
+        if annealer.falls_short_of(bounds) and (
+            connections := spells.dive(deadline - time.monotonic(), bounds.runs_bound, rng)
+        ):
+            annealer.start_from(links_of(tables, connections))
+            annealer.improve(FEWER_UNITS, bounds.units_bound, (deadline - time.monotonic()) / 2, patience=2)
+            if annealer.score[0] == bounds.units_bound:
+                annealer.improve(FEWER_RUNS, bounds.runs_bound, (deadline - time.monotonic()) / 2, patience=2)
 
 
 def _stronger(first: Draft, second: Draft) -> Draft:
@@ -99,6 +119,9 @@ class Annealer:
     @property
     def score(self) -> tuple[float, ...]:
         return tuple(self.state.best_score.tolist())
+
+    def falls_short_of(self, bounds: Draft) -> bool:
+        return self.score[:2] > (bounds.units_bound, bounds.runs_bound)
 
     def start_from(self, links: Array) -> None:
         self._draft = links

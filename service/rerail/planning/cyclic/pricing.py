@@ -1,0 +1,81 @@
+"""The cheapest spells from one maintenance visit to the next, by labels that count wear in steps."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from rerail.planning.cyclic.costs import entry_kernel
+from rerail.planning.cyclic.network import Arc, Node
+from rerail.planning.cyclic.tables import Array
+
+# By trip, and by stock and node.
+Prices = dict[Hashable, float]
+MOST_STEPS = 1000
+MOST_SWEEPS = 100
+MOST_SPELLS = 60
+NO_ARC = -1
+TOLERANCE = 1e-6
+
+
+class NoCheapest(Exception):
+    """Trips that wear next to nothing can be worked round and round."""
+
+
+class Pricing:
+    """Spells begin and end at `ends`. Wear is rounded down to whole steps, so that none is missed."""
+
+    def __init__(self, stock: int, wear: dict[Arc, float], limit: float, ends: list[Node]) -> None:
+        self.stock, self._ends = stock, ends
+        step = max(math.gcd(*map(int, wear.values())), limit / MOST_STEPS)
+        # In the order of time, one sweep carries the labels through a whole cycle.
+        self._arcs = sorted(wear, key=lambda arc: (arc.tail.minute, arc.minutes))
+        nodes = dict.fromkeys([*ends, *(arc.tail for arc in self._arcs)])
+        number = {node: index for index, node in enumerate(nodes)}
+        self._table = np.array([(number[arc.tail], number[arc.head], int(wear[arc] / step)) for arc in self._arcs])
+        self._shape = len(nodes), math.floor(limit / step + TOLERANCE) + 1
+
+    def cheapest(self, unit: float, run: float, prices: Prices) -> list[tuple[float, tuple[Arc, ...]]]:
+        """Spells that cost less than they earn, each through other trips, the cheapest of all first."""
+        costs = np.array([unit * arc.cycles + run * arc.runs - prices.get(arc.trip, 0.0) for arc in self._arcs])
+        worth = np.array([prices[self.stock, node] for node in self._ends])
+        labels, reached_by = np.full(self._shape, math.inf), np.full(self._shape, NO_ARC)
+        labels[: len(worth), 0] = worth
+        if not settle_labels(self._table, costs, labels, reached_by):
+            raise NoCheapest
+        net = labels[: len(worth)].min(axis=1) - worth
+        spells: dict[frozenset[int | None], tuple[float, tuple[Arc, ...]]] = {}
+        for end in np.argsort(net, kind="stable"):
+            if net[end] > -TOLERANCE or len(spells) == MOST_SPELLS:
+                break
+            node, steps, arcs = end, labels[end].argmin(), []
+            while (arc := reached_by[node, steps]) != NO_ARC:
+                arcs.append(self._arcs[arc])
+                node, steps = self._table[arc, 0], steps - self._table[arc, 2]
+            spells.setdefault(frozenset(arc.trip for arc in arcs), (net[end], tuple(arcs[::-1])))
+        return list(spells.values())
+
+
+def compile_pricing() -> None:
+    settle_labels(np.zeros((0, 3), np.int64), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0), np.int64))
+
+
+@entry_kernel
+def settle_labels(table: Array, costs: Array, labels: Array, reached_by: Array) -> bool:
+    """A row of `table` is an arc's tail, head and wear. False if the labels keep falling."""
+    for _ in range(MOST_SWEEPS):
+        is_settled = True
+        for arc in range(len(table)):
+            tail, head, wear = table[arc, 0], table[arc, 1], table[arc, 2]
+            least = math.inf
+            for steps in range(labels.shape[1] - wear):
+                # A label is of use only if it is cheaper than all with less wear.
+                if labels[tail, steps] < least:
+                    least = labels[tail, steps]
+                    if least + costs[arc] < labels[head, steps + wear] - 1e-9:
+                        labels[head, steps + wear] = least + costs[arc]
+                        reached_by[head, steps + wear] = arc
+                        is_settled = False
+        if is_settled:
+            return True
+    return False

@@ -1,0 +1,201 @@
+"""A closer bound and draft, by column generation on spells: what a unit does from one maintenance visit to the next.
+
+The flow lets units pool their wear. Here every spell keeps the limit that wears out soonest.
+"""
+
+import math
+import random
+import time
+from collections import Counter
+from collections.abc import Hashable, Set
+from typing import NamedTuple
+
+from ortools.linear_solver import pywraplp
+
+from rerail.planning.cyclic.flow import Connection, Draft, Way, connect
+from rerail.planning.cyclic.network import Arc, Network
+from rerail.planning.cyclic.pricing import TOLERANCE, NoCheapest, Prices, Pricing
+from rerail.planning.cyclic.problem import Problem, Stock
+
+# With more trips to a spell, pooled wear is as good as true, and the columns would take long.
+MOST_TRIPS_A_SPELL = 12
+UNMET_COST = 10.0
+PROHIBITIVE = 1e6
+NOISE = 0.1
+MOST_SETBACKS = 20
+RELEASED_SHARE = 0.25
+# The share of the last prices that is kept in each round. Unsmoothed, they swing wildly.
+SMOOTHING = 0.8
+
+
+class Limit(NamedTuple):
+    most: float
+    in_km: bool
+
+    def wear(self, km: float, running_minutes: int) -> float:
+        """A trip's minutes were rounded up at both ends."""
+        return km if self.in_km else max(0, running_minutes - 2)
+
+
+def has_short_spells(problem: Problem) -> bool:
+    return any(_soonest_limit(problem, stock) for stock in problem.stocks)
+
+
+def _soonest_limit(problem: Problem, stock: Stock) -> Limit | None:
+    """The limit on km or running hours that the stock's trips use up soonest, if a few trips do."""
+    rows = [problem.trips[index] for index in stock.trips]
+    limits = [Limit(level.max_km, True) for level in stock.levels if level.max_km]
+    limits += [Limit(60 * level.max_running_hours, False) for level in stock.levels if level.max_running_hours]
+
+    def spells(limit: Limit) -> float:
+        return sum(limit.wear(row.trip.km, row.arrival - row.departure) for row in rows) / limit.most
+
+    soonest = max(limits, key=spells, default=None)
+    return soonest if soonest and spells(soonest) * MOST_TRIPS_A_SPELL >= len(rows) else None
+
+
+class SpellModel:
+    """A row for each trip, each total, and each node at which spells begin. Workshops have room for all here."""
+
+    def __init__(self, problem: Problem, max_runs: int | None) -> None:
+        self._trips = range(len(problem.trips))
+        self._solver = pywraplp.Solver.CreateSolver("GLOP")
+        # With either of these, GLOP fails to restart warm.
+        self._solver.SetSolverSpecificParametersAsString("use_preprocessing: false use_scaling: false")
+        self._rows: dict[Hashable, pywraplp.Constraint] = {}
+        self._columns: dict[Way, pywraplp.Variable] = {}
+        self._aim = ""
+        self._fixed: dict[Way, int] = {}
+        self._pricings: list[Pricing] = []
+        self._unmet: list[pywraplp.Variable] = []
+        self._add_row("units", -math.inf, math.inf, unmet=[-1])
+        self._add_row("runs", -math.inf, math.inf if max_runs is None else max_runs, unmet=[-1])
+        for trip in self._trips:
+            self._add_row(trip, 1, 1, unmet=[1])
+        for index, stock in enumerate(problem.stocks):
+            limit = _soonest_limit(problem, stock)
+            self._add_stock(index, Network(problem, stock, with_stops=limit is not None).arcs, limit)
+
+    def bounds(self, seconds: float, least_units: int) -> Draft:
+        """They are true however short the time. No connections yet."""
+        deadline = time.monotonic() + seconds
+        units = max(least_units, self._least("units", deadline))
+        self._rows["units"].SetUb(units)
+        return Draft(units, self._least("runs", deadline), None)
+
+    def dive(self, seconds: float, runs: int, rng: random.Random) -> list[Connection] | None:
+        """After `bounds`: fixes spell after spell, for a draft with that many units and at best so few `runs`."""
+        deadline = time.monotonic() + seconds
+        fixed: dict[Way, int] = {}
+        setbacks = 0
+        while setbacks <= MOST_SETBACKS and time.monotonic() < deadline:
+            used = self._solve_with(fixed, runs, deadline)
+            parts = {way: units % 1 for way, units in used.items() if 1e-4 < units % 1 < 1 - 1e-4}
+            if used and not parts:
+                return connect(way for way, units in used.items() for _ in range(round(units)))
+            # Pricing lets a spell come back to a trip, which a rotation never does.
+            spells = [way for way in parts if way.trips]
+            if choices := [way for way in spells or parts if len(set(way.trips)) == len(way.trips)]:
+                way = max(choices, key=lambda way: parts[way] + NOISE * rng.random())
+                fixed[way] = math.ceil(used[way])
+            else:
+                setbacks += 1
+                fixed = {way: units for way, units in list(fixed.items())[:-1] if rng.random() > RELEASED_SHARE}
+        return None
+
+    def _solve_with(self, fixed: dict[Way, int], runs: int, deadline: float) -> dict[Way, float]:
+        """How many units take each way. Nothing at a dead end."""
+        for way in self._fixed | fixed:
+            self._columns[way].SetLb(fixed.get(way, 0))
+        self._fixed = dict(fixed)
+        self._least("runs", deadline, runs, {trip for way in fixed for trip in way.trips})
+        if self._solver.Solve() != pywraplp.Solver.OPTIMAL or self._is_unmet():
+            return {}
+        return {way: variable.solution_value() for way, variable in self._columns.items()}
+
+    def _least(self, total: str, deadline: float, bound: int = 0, taken: Set[int] = frozenset()) -> int:
+        """Adds spells without the trips `taken`, until the bound on this total can rise no further."""
+        objective = self._solver.Objective()
+        for column, variable in self._columns.items() if total != self._aim else ():
+            objective.SetCoefficient(variable, column.total(total))
+        self._aim = total
+        prices = None
+        while (seconds := deadline - time.monotonic()) > 0:
+            self._solver.SetTimeLimit(math.ceil(1000 * seconds))
+            if self._solver.Solve() != pywraplp.Solver.OPTIMAL:
+                break
+            if _whole(objective.Value()) <= bound and not (taken and self._is_unmet()):
+                break
+            duals = {key: row.dual_value() for key, row in self._rows.items()}
+            for kept in (SMOOTHING, 0):
+                prices = {key: dual + kept * ((prices or duals)[key] - dual) for key, dual in duals.items()}
+                try:
+                    proven, fresh = self._price(total, prices | dict.fromkeys(taken, -PROHIBITIVE))
+                except NoCheapest:
+                    return bound
+                bound = max(bound, proven)
+                if fresh:
+                    break
+            else:
+                break
+            for column in fresh:
+                objective.SetCoefficient(self._add_column(column), column.total(total))
+        return bound
+
+    def _is_unmet(self) -> bool:
+        return any(amount.solution_value() > 1e-5 for amount in self._unmet)
+
+    def _price(self, total: str, prices: Prices) -> tuple[int, list[Way]]:
+        """What these prices prove, and the new spells that pay at them."""
+        unit, run = (total == "units") - prices["units"], (total == "runs") - prices["runs"]
+        least, columns = 0.0, []
+        for pricing in self._pricings:
+            for cost, arcs in pricing.cheapest(unit, run, prices):
+                least = min(least, cost)
+                columns.append(Way(pricing.stock, arcs))
+        worth = sum(prices[key] * row.Ub() for key, row in self._rows.items() if row.Ub() < math.inf)
+        # A spell that pays has a trip, so no rotations have more of them than there are trips.
+        proven = _whole(worth + len(self._trips) * (least - TOLERANCE))
+        return proven, [column for column in columns if column not in self._columns]
+
+    def _add_row(self, key: Hashable, least: float, most: float, unmet: list[int]) -> None:
+        """A row may be left `unmet` at a price, so that there is always a solution to start from."""
+        row = self._rows[key] = self._solver.Constraint(least, most)
+        for sign in unmet:
+            self._unmet.append(self._solver.NumVar(0, math.inf, ""))
+            row.SetCoefficient(self._unmet[-1], sign)
+            self._solver.Objective().SetCoefficient(self._unmet[-1], UNMET_COST)
+
+    def _add_stock(self, stock: int, arcs: list[Arc], limit: Limit | None) -> None:
+        """Without a limit each arc is a column. With one, only the waits from one beginning to the next are."""
+        nodes = dict.fromkeys(
+            arc.tail for arc in arcs if not limit or (arc.tail.line.kind == "serviced" and arc.route is not None)
+        )
+        for node in nodes:
+            self._add_row((stock, node), 0, 0, unmet=[1, -1])
+        if not limit:
+            for arc in arcs:
+                self._add_column(Way(stock, (arc,)))
+            return
+        waits = {arc.tail: arc for arc in arcs if arc.tail.line == arc.head.line}
+        for node in nodes:
+            way = [waits[node]]
+            while way[-1].head not in nodes:
+                way.append(waits[way[-1].head])
+            self._add_column(Way(stock, tuple(way)))
+        wear = {arc: limit.wear(arc.km, arc.running_minutes) for arc in arcs}
+        self._pricings.append(Pricing(stock, wear, limit.most, list(nodes)))
+
+    def _add_column(self, column: Way) -> pywraplp.Variable:
+        factors: Counter[Hashable] = Counter(column.trips)
+        factors.update({total: column.total(total) for total in ("units", "runs")})
+        factors[column.stock, column.arcs[0].tail] -= 1
+        factors[column.stock, column.arcs[-1].head] += 1
+        variable = self._columns[column] = self._solver.NumVar(0, math.inf, "")
+        for key, factor in factors.items():
+            self._rows[key].SetCoefficient(variable, factor)
+        return variable
+
+
+def _whole(bound: float) -> int:
+    return math.ceil(bound - 1e-3)
