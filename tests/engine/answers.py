@@ -57,7 +57,9 @@ def checked(plan, events, revision):
     span = Span(revision.period.start.timestamp(), revision.period.end.timestamp())
     verdict = judge.verdict(following.rosters, span)
 
-    assert [violation.message for violation in verdict.violations] == []
+    # A pin is lost only with the proof that it cannot be kept.
+    proven = [row.message for row in revision.conflicts if row.rule == "pin" and "cannot be kept" in row.message]
+    assert [v.message for v in verdict.violations if not any(proof.startswith(v.message) for proof in proven)] == []
     assert span.start == judge.asked_span.start
     assert span.end >= judge.asked_span.end
     assert revision.figures.objective == pytest.approx(verdict.money.objective, abs=0.01)

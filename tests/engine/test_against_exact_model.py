@@ -16,7 +16,11 @@ from tests.engine.answers import answer
 from tests.engine.exact.problems import tiny_problem
 from tests.engine.exact.solver import solve_exactly
 
-pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("EXACT_SEEDS", "0:60").split(":"))))
+# In 120 an extra that is due must leave at a short stop; in 163 an extra reaches its tail by staying on.
+SEEDS = [*range(60), 120, 163]
+if chosen := os.environ.get("EXACT_SEEDS"):
+    SEEDS = range(*map(int, chosen.split(":")))
+pytestmark = pytest.mark.parametrize("seed", SEEDS)
 
 
 class Case:

@@ -46,11 +46,13 @@ def test_storage_cost(price, last, cost):
 
 @pytest.mark.parametrize(("room", "moved"), [({}, 0), ({"storage_vehicles": 3}, 1)])
 def test_storage_vehicles(room, moved):
-    stations = [station("A"), station("B"), station("C", **room)]
-    result = answer(shuttle(unit("U2"), unit("U3", "C"), stations=stations), change(3, added("special", "A", "C", 8)))
-    assert result.uncovered == {}
-    leaving = [run for run in result.following.rosters.get("U3", []) if run.kind == "empty_run"]
-    assert [hour(run.departure) <= 9 for run in leaving] == [True] * moved
+    """U3 may not run the special, or it would cost no more to send U3 for it."""
+    stations, types = [station("A"), station("B"), station("C", **room)], [base_type(), base_type("twin")]
+    before = shuttle(unit("U2"), unit("U3", "C", type="twin"), stations=stations, unit_types=types)
+    result = answer(before, change(3, added("special", "A", "C", 8, unit_types=["set"])))
+    assert result.roster("U2") == ["special"]
+    assert len(result.roster("U3")) == moved
+    assert all(hour(run.departure) <= 9 for run in result.following.rosters.get("U3", []))
     assert result.figures.cost == 600 + 200 * moved
 
 

@@ -7,7 +7,6 @@ from datetime import timedelta
 
 import pytest
 
-import rerail
 from tests.engine.answers import answer, hour
 from tests.engine.shuttle import BACK, OUT, added, cancelled, changed, fails, shuttle
 from tests.support.plans import (
@@ -20,7 +19,6 @@ from tests.support.plans import (
     last_done,
     maintained,
     plan,
-    ride,
     spell,
     trip,
     unit,
@@ -89,8 +87,24 @@ def test_a_cancellation_days_past_the_horizon_widens_the_period_to_that_day_and_
     ]
     names = [row["id"] for row in trips]
     result = answer(shuttle(trips=trips, rosters={"U1": names}), change(6, cancelled("out3")))
-    assert 2 * 24 + 13.5 < result.period[1] <= 4 * 24 + 8
+    assert 2 * 24 + 13.5 <= hour(result.only("U1", "empty_run").departure) == result.period[1] - 0.5 < 3 * 24 + 12
     assert result.roster("U1") == ["A>B" if name == "out3" else name for name in names]
+
+
+def test_the_period_ends_as_soon_as_the_empty_run_for_a_distant_cancellation_has_left():
+    later = [trip("out3", "A", "B", 56), trip("back3", "B", "A", 58), trip("out4", "A", "B", 80)]
+    trips = [OUT, BACK, *later, trip("back4", "B", "A", 84)]
+    result = answer(shuttle(trips=trips, rosters={"U1": [row["id"] for row in trips]}), change(6, cancelled("out4")))
+    assert result.roster("U1") == ["out", "back", "out3", "back3", "A>B", "back4"]
+    assert 59.5 < result.period[1] == hour(result.only("U1", "empty_run").departure) + 0.5 <= 83
+
+
+def test_an_extra_can_come_to_its_tail_with_the_base_where_it_could_not_be_coupled():
+    trips = [trip("out", "A", "C", 8), trip("back", "C", "A", 32)]
+    before = shuttle(car("X1"), trips=trips, rosters={"U1": ["out", "back"], "X1": ["out", "back"]})
+    result = answer(before, change(5, cancelled("out")))
+    assert result.roster("U1") == result.roster("X1") == ["A>C", "back"]
+    assert result.period == (6, 29)
 
 
 def test_a_cancellation_past_the_horizon_that_can_be_mended_within_it_widens_nothing():
@@ -128,22 +142,6 @@ def test_an_empty_run_waits_or_goes_round_when_its_link_closes(closed, way):
     result = answer(before, change(5, {"kind": "link_closed", "origin": "A", "destination": "B", **spell(*closed)}))
     assert result.roster("U1") == [*way, "back"]
     assert result.figures.profit == 800 - 200 * len(way)
-
-
-def test_a_pin_that_cannot_be_kept_is_refused_with_the_cause():
-    pin = {"kind": "pin", "unit": "U1", "activity": ride("back")}
-    with pytest.raises(rerail.InputError, match=r"pin of .*back.* cannot be kept: U1 is unavailable"):
-        answer(shuttle(unit("U2")), change(5, fails("U1", 9.5)), change(5.5, pin))
-
-
-def test_a_pin_holds_a_unit_that_would_otherwise_be_swapped():
-    types = [base_type(), base_type("big", seats={"second": 200})]
-    before = shuttle(unit("U2", type="big"), unit_types=types)
-    crowd = demand(5, {"trip": "out", "demand": {"second": 200}})
-    assert answer(before, crowd).roster("U2") == ["out", "back"]
-
-    pinned = answer(before, change(4, {"kind": "pin", "unit": "U1", "activity": ride("out")}), crowd)
-    assert (pinned.roster("U1"), pinned.roster("U2")) == (["out", "back"], [])
 
 
 @pytest.mark.parametrize(("km", "roster"), [(100, ["out", "back"]), (101, ["M", "out", "back"])])

@@ -12,6 +12,9 @@ from rerail.model.revision import Conflict, Figures, Revision, Shortage, Solve, 
 from rerail.rules.consist import revenue
 from rerail.rules.judge import Judge, Verdict
 from rerail.rules.period import Span
+from rerail.rules.pins import obstacle
+from rerail.rules.standing import standings
+from rerail.rules.violation import Violation
 from rerail.rules.world import RosterMap, World
 
 
@@ -55,7 +58,7 @@ def describe(
                 unit=fault.unit,
                 activity=fault.activity and _in_plan_zone(world, fault.activity),
                 rule=fault.rule,
-                message=fault.message,
+                message=_with_cause(judge, span, fault),
             )
             for fault in verdict.conflicts + verdict.violations
         ],
@@ -66,6 +69,13 @@ def describe(
         notices=situation.notices,
         degraded=degraded,
     )
+
+
+def _with_cause(judge: Judge, span: Span, fault: Violation) -> str:
+    if fault.rule != "pin" or fault.activity is None or fault.at < span.start:
+        return fault.message
+    cause = obstacle(judge.world, standings(judge, span), span, fault.unit, judge.world.step(fault.activity))
+    return f"{fault.message}; " + (f"it cannot be kept: {cause}" if cause else "no rosters were found that keep it")
 
 
 def _in_plan_zone(world: World, activity: Activity) -> Activity:

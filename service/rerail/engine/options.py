@@ -19,3 +19,5 @@ class Options:
     time_limit: float = 10.0
     seed: int = 0
     on_progress: Callable[[Progress], None] | None = None
+    on_failure: Callable[[Exception], None] | None = None
+    """If given, an error in the solver goes here, and the answer is the best valid rosters so far, as degraded."""

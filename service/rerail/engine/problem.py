@@ -8,8 +8,9 @@ from rerail.model.activities import TripActivity
 from rerail.model.base import Deviation
 from rerail.rules.judge import Judge
 from rerail.rules.period import Span, split
+from rerail.rules.pins import obstacle
 from rerail.rules.standing import standings
-from rerail.rules.world import Step, intervals
+from rerail.rules.world import RosterMap, Step, intervals
 
 Composition = tuple[int, ...]  # how many extras of each type
 Steps = dict[str, list[Step]]
@@ -23,11 +24,19 @@ class Problem:
 
     A `grounded` extra is held where it stands until its last spell of unavailability is over. `caution` is a further
     cost of each changed composition or connection. Both are for trying again when the named extras did not fit.
+    `guide` is for trying again when pins were lost: see `pins`.
     """
 
-    def __init__(self, judge: Judge, span: Span, grounded: frozenset[str] = frozenset(), caution: float = 0.0) -> None:
+    def __init__(
+        self,
+        judge: Judge,
+        span: Span,
+        grounded: frozenset[str] = frozenset(),
+        caution: float = 0.0,
+        guide: RosterMap | None = None,
+    ) -> None:
         self.judge, self.world, self.span, self.now, self.grounded = judge, judge.world, span, judge.now, grounded
-        self.policy, self.caution = judge.policy, caution
+        self.policy, self.caution, self.guide = judge.policy, caution, guide
         self.released: set[str] = set()  # units whose pins no path keeps
         world = self.world
         self.parts = {unit: split(judge.previous[unit], span) for unit in sorted(world.units)}
@@ -49,7 +58,7 @@ class Problem:
     @property
     def is_relaxation(self) -> bool:
         """Whether a bound on the model of stage one is a bound on the objective."""
-        return not self.grounded and not self.caution and self.horizon == self.span.end
+        return not self.grounded and not self.caution and self.guide is None and self.horizon == self.span.end
 
     @cached_property
     def extras_differ(self) -> bool:
@@ -108,8 +117,27 @@ class Problem:
         return sorted((s for s in spells if s.end > self.span.start), key=lambda spell: spell.start)
 
     def pins(self, unit: str) -> list[Step]:
-        pinned = (self.world.step(activity) for activity in self.world.units[unit].pins)
-        return [pin for pin in pinned if pin.start >= self.span.start and unit not in self.released]
+        """Those that may be kept. A guide must keep them, and adds its trips to an extra's pin, for the base too."""
+        return [] if unit in self.released else self._pins.get(unit, [])
+
+    @cached_property
+    def _pins(self) -> Steps:
+        world, pins = self.world, {}
+        for name, spec in world.units.items():
+            ahead = [pin for pin in map(world.step, spec.pins) if pin.start >= self.span.start]
+            pins[name] = [pin for pin in ahead if not obstacle(world, self.standing, self.span, name, pin)]
+        if self.guide is None:
+            return pins
+        guide = self.judge.layout(self.guide)
+        kept = {unit: [pin for pin in own if pin in guide.tracks[unit].steps] for unit, own in pins.items()}
+        held = defaultdict(list, kept)
+        for extra in (extra for extra in self.extras if kept.get(extra)):
+            last, others = max(pin.start for pin in kept[extra]), set(self.extras) - {extra}
+            for step in guide.tracks[extra].steps:
+                if step.kind == "trip" and self.span.holds(step.start) and step.start <= last:
+                    for ride in (ride for ride in guide.trips[step.id].rides if ride.unit not in others):
+                        held[ride.unit] = list(dict.fromkeys([*held[ride.unit], ride.step]))
+        return dict(held)
 
     @staticmethod
     def clashes(steps: Iterable[Step], spell: Span) -> bool:

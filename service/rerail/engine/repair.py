@@ -8,6 +8,7 @@ from rerail.engine.mending.mender import Mender
 from rerail.engine.options import Options
 from rerail.engine.problem import Problem
 from rerail.engine.reasons import explain
+from rerail.engine.widening import least_span, narrowed
 from rerail.model.activities import Rosters
 from rerail.model.revision import Revision
 from rerail.model.situation import Situation
@@ -28,8 +29,13 @@ class Repair(NamedTuple):
 def keep_running(situation: Situation) -> Revision:
     """The answer when the solver cannot be had: valid, quick, and marked as degraded."""
     watch, judge = Stopwatch(Options()), Judge(situation)
-    rosters, span = repair(judge, judge.asked_span)
+    found = repair(judge, least_span(judge))
     watch.lap("repair", None)
+    return degraded(judge, found, watch)
+
+
+def degraded(judge: Judge, found: Repair, watch: Stopwatch) -> Revision:
+    rosters, span = found.rosters, narrowed(judge, *found)
     reasons, solve = explain(judge, rosters, span, searched=False), watch.solve("degraded")
     return describe(judge, rosters, span, solve=solve, bound=None, reasons=reasons, carriage_costs={}, degraded=True)
 

@@ -11,9 +11,10 @@ from rerail.engine.options import Options
 from rerail.engine.period_solver import Attempt, PeriodSolver
 from rerail.engine.problem import Problem
 from rerail.engine.reasons import explain
-from rerail.engine.repair import repair
+from rerail.engine.repair import Repair, degraded, repair
 from rerail.engine.warm_up import warm_up
-from rerail.engine.widening import ROOM_SECONDS, least_span, widened
+from rerail.engine.widening import ROOM_SECONDS, least_span, narrowed, widened
+from rerail.model.activities import Rosters
 from rerail.model.events import Event
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision, StopReason
@@ -45,9 +46,15 @@ def revise(situation: Situation, options: Options) -> Revision:
     sound_new_plan = situation.is_new_plan and len(situation.event_ids) == 1 and best.is_unchanged
     if sound_new_plan or not judge.world.bases:
         return conclude(judge, best, None, watch)
-    with ThreadPoolExecutor(THREADS) as threads:
-        attempt = improve(judge, best, span, threads, options.seed, watch)
-    return conclude(judge, best, attempt, watch)
+    try:
+        with ThreadPoolExecutor(THREADS) as threads:
+            attempt = improve(judge, best, span, threads, options.seed, watch)
+        return conclude(judge, best, attempt, watch)
+    except Exception as error:
+        if options.on_failure is None:
+            raise
+        options.on_failure(error)
+        return degraded(judge, Repair(best.rosters, best.span), watch)
 
 
 def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: int, watch: Stopwatch) -> Attempt:
@@ -57,7 +64,9 @@ def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: 
         deadline = deadline.at_least(LEAST_REPAIR_SECONDS)
     while True:
         attempt = latest = PeriodSolver(Problem(judge, span), threads, seed, watch).solve(best, deadline)
-        for problem in _more_cautious(attempt.solver.model.problem):
+        if _has_let_go(attempt.solver.model.problem, best.rosters) and not deadline.passed:
+            latest = PeriodSolver(Problem(judge, span, guide=best.rosters), threads, seed, watch).solve(best, deadline)
+        for problem in _more_cautious(latest.solver.model.problem):
             if not latest.misfit or deadline.passed:
                 break
             before = best.rosters
@@ -77,13 +86,23 @@ def solving_deadline(judge: Judge, watch: Stopwatch) -> Deadline:
     return watch.deadline.less(CLOSING_SECONDS + CLOSING_SECONDS_A_STEP * sum(map(len, judge.previous.values())))
 
 
+def _has_let_go(problem: Problem, rosters: Rosters) -> bool:
+    """Whether the solver gave up a pin that these rosters keep."""
+    world, ahead = problem.world, problem.span.start
+    return any(
+        pin in rosters.get(unit, ()) and world.step(pin).start >= ahead
+        for unit in problem.released
+        for pin in world.units[unit].pins
+    )
+
+
 def _more_cautious(problem: Problem) -> Iterator[Problem]:
     grounded = frozenset(extra for extra in problem.extras if problem.spells(extra))
     if grounded:
-        yield Problem(problem.judge, problem.span, grounded)
+        yield Problem(problem.judge, problem.span, grounded, guide=problem.guide)
     visit = max((kind.cost for kind in problem.world.maintenance_types.values()), default=0)
     for caution in (0.1, 1, 10):
-        yield Problem(problem.judge, problem.span, frozenset(), caution * (1000 + visit))
+        yield Problem(problem.judge, problem.span, frozenset(), caution * (1000 + visit), problem.guide)
 
 
 def conclude(judge: Judge, best: Incumbent, attempt: Attempt | None, watch: Stopwatch) -> Revision:
@@ -100,10 +119,9 @@ def conclude(judge: Judge, best: Incumbent, attempt: Attempt | None, watch: Stop
             carriages = carriage_costs(
                 attempt.solver.model, attempt.result.prices, judge.verdict(best.rosters, best.span)
             )
-    reasons = explain(judge, best.rosters, best.span, searched=stopped != "time_limit" or not best.is_first)
+    span = narrowed(judge, best.rosters, best.span)
+    reasons = explain(judge, best.rosters, span, searched=stopped != "time_limit" or not best.is_first)
     solve = watch.solve(stopped)
-    revision = describe(
-        judge, best.rosters, best.span, solve=solve, bound=bound, reasons=reasons, carriage_costs=carriages
-    )
+    revision = describe(judge, best.rosters, span, solve=solve, bound=bound, reasons=reasons, carriage_costs=carriages)
     watch.lap("describe", revision.figures.objective, revision.figures.bound)
     return revision.model_copy(update={"solve": watch.solve(stopped)})

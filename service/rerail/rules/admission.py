@@ -9,6 +9,8 @@ from rerail.model.events import Event, TimetableChange
 from rerail.model.plan import Plan
 from rerail.model.situation import Admission, Refusal, Situation, sort_events, without
 from rerail.rules.judge import Judge
+from rerail.rules.pins import obstacle
+from rerail.rules.standing import standings
 
 __all__ = ["Admission", "accept", "admit"]
 
@@ -32,7 +34,7 @@ def accept(plan: Plan | None, events: Iterable[Event], *, not_before: datetime |
 
 
 def _pins_on_broken_activities(admission: Admission) -> list[Refusal]:
-    """Applying a pin proves that the unit can be there. Only the rules can tell that the activity itself is broken."""
+    """Applying a pin proves that the unit can be there. Only the rules can tell what else stands in its way."""
     situation = admission.situation
     pins = [
         (event, index, change)
@@ -49,13 +51,17 @@ def _pins_on_broken_activities(admission: Admission) -> list[Refusal]:
         for fault in judge.faults
         if fault.activity and fault.at >= judge.now and fault.rule in _OWN_FAULTS
     }
+    span = judge.asked_span
+    standing = standings(judge, span)
     refusals: dict[str, Refusal] = {}
     for event, index, change in pins:
         if change.unit not in judge.world.units or change.activity not in judge.world.units[change.unit].pins:
             continue
-        if fault := faults.get((change.unit, judge.world.step(change.activity).key)):
-            cause = f"the pin of {label(change.activity)} cannot be kept: {fault.message}"
-            refusals.setdefault(event.id, Refusal(event, f"changes[{index}].activity: {cause}"))
+        step = judge.world.step(change.activity)
+        fault = faults.get((change.unit, step.key))
+        if cause := fault.message if fault else obstacle(judge.world, standing, span, change.unit, step):
+            reason = f"the pin of {label(change.activity)} cannot be kept: {cause}"
+            refusals.setdefault(event.id, Refusal(event, f"changes[{index}].activity: {reason}"))
     return list(refusals.values())
 
 

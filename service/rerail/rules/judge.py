@@ -14,7 +14,7 @@ from rerail.rules import fleet_rules
 from rerail.rules.deviations import count_deviations
 from rerail.rules.layout import Layout, Layouts, Memo
 from rerail.rules.money import count_money, excess_of
-from rerail.rules.period import WHOLE_PLAN, Span
+from rerail.rules.period import WHOLE_PLAN, Span, split
 from rerail.rules.roster_rules import Scene, roster_violations
 from rerail.rules.shunting import shunting_place
 from rerail.rules.track import Track
@@ -53,6 +53,7 @@ class Judge:
         self.now = situation.now.timestamp()
         self._layouts = Layouts(self.world)
         self._roster_violations: Memo[list[Violation]] = Memo(3 * len(self.world.units) + 100)
+        self._heads: dict[float, Layout] = {}
         self.previous_layout = self._layouts.of(situation.plan.rosters)
         self.previous = {unit: list(track.steps) for unit, track in self.previous_layout.tracks.items()}
         """By unit, the previous roster with the events applied."""
@@ -91,6 +92,13 @@ class Judge:
 
     def layout(self, rosters: RosterMap) -> Layout:
         return self._layouts.of(rosters)
+
+    def heads(self, span: Span) -> Layout:
+        """The previous rosters as far as they start before the period."""
+        if span.start not in self._heads:
+            heads = {unit: [step.activity for step in split(steps, span).head] for unit, steps in self.previous.items()}
+            self._heads[span.start] = self.layout(heads)
+        return self._heads[span.start]
 
     def verdict(self, rosters: RosterMap, span: Span) -> Verdict:
         """Judge the whole fleet's rosters. A unit that `rosters` leaves out does nothing."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rerail.rules.judge import Judge
 from rerail.rules.layout import Layout
-from rerail.rules.period import Span, split
+from rerail.rules.period import Span
 from rerail.rules.walk import Walk, Wear
 
 
@@ -52,9 +52,8 @@ class Standing:
 
 
 def standings(judge: Judge, span: Span) -> dict[str, Standing]:
-    heads = {unit: [step.activity for step in split(steps, span).head] for unit, steps in judge.previous.items()}
-    layout = judge.layout(heads)
-    return {unit: _standing(judge, layout, unit) for unit in heads}
+    layout = judge.heads(span)
+    return {unit: _standing(judge, layout, unit) for unit in judge.previous}
 
 
 def _standing(judge: Judge, heads: Layout, unit: str) -> Standing:

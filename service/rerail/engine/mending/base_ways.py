@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from rerail.engine.mending.place import Place, Trials, Ways
@@ -56,6 +57,17 @@ class BaseWays(Ways):
     def bridge(self, place: Place, station: str, by: float, end: float) -> Iterator[Place]:
         if place.unit in self.without_new_runs:
             return
+        yield from self._straight(place, station, by, end)
+        problem = self.problem
+        if place.laden and problem.hosted[place.unit] and problem.shunt_seconds(place.station) is None:
+            # Extras that must not come along have to be taken to a station where they can be left.
+            routes = self.routes(place.station)
+            yards = [yard for yard in routes if yard != station and problem.shunt_seconds(yard) is not None]
+            for yard in sorted(yards, key=lambda yard: routes[yard][0].seconds)[:MOST_ROUTES]:
+                for there in islice(self._straight(place, yard, by, end), 1):
+                    yield from self._straight(there, station, by, end)
+
+    def _straight(self, place: Place, station: str, by: float, end: float) -> Iterator[Place]:
         problem = self.problem
         ready = max(place.turned, place.free, problem.span.start)
         # Where there is time, extras should be able to leave and join at both ends.

@@ -11,6 +11,7 @@ from rerail.engine.mending.extra_ways import ExtraWays
 from rerail.engine.mending.place import Trials
 from rerail.engine.mending.workshops import Workshops
 from rerail.engine.problem import Problem
+from rerail.engine.widening import rounded_up
 from rerail.model.activities import Activity, Rosters, TripActivity
 from rerail.rules.period import Span
 from rerail.rules.violation import Violation
@@ -85,7 +86,8 @@ class Mender:
             unit: [runs.get(step, step.activity) for step in (*parts.head, *courses[unit].steps)]
             for unit, parts in problem.parts.items()
         }
-        return rosters, Span(problem.span.start, self._end)
+        span = Span(problem.span.start, self._end)
+        return rosters, span if span == problem.span else span._replace(end=rounded_up(span.end))
 
     @property
     def _courses(self) -> dict[str, Course]:

@@ -119,7 +119,9 @@ class ExtraLayout:
                 and earliest + (off + on) * shunt <= leaves
             )
 
-        options = [(True, True), (uncouples, True), (True, couples)]
+        # With time for one of the two, extras that are aboard are more likely to need a way off than company.
+        singles = [(True, couples), (uncouples, True)]
+        options = [(True, True), *(singles if any(call.staying) and not uncouples else reversed(singles))]
         off, on = next((option for option in options if fits(*option)), (uncouples, couples))
         cost = problem.world.stations[call.station].shunt_cost
         return (cost * (not uncouples) if off else None), (cost * (not couples) if on else None)

@@ -23,6 +23,7 @@ from rerail.model.base import Deviation
 
 # Without it, countless namings tie and the integer program drowns in them.
 STEERING_COST = 2.0
+LEAST_LOSS = 1e-3
 
 
 class ExtraModel:
@@ -35,8 +36,7 @@ class ExtraModel:
         rows = self._rows = RowsBuilder()
         places = [(ride, kind) for ride in self._rides for kind, count in enumerate(ride.extras) if count]
         self._place = {
-            (ride.place, kind): rows.add(ride.extras[kind], under_cost=max(1e-3, self._change(ride, kind, -1)))
-            for ride, kind in places
+            (ride.place, kind): rows.add(ride.extras[kind], under_cost=self._loss(ride, kind)) for ride, kind in places
         }
         self._room = {ride.spare: self._add_room(ride) for ride in self._rides}
         self.tail = {extra: rows.add(1, under_cost=problem.hard_cost) for extra in layout.tails.values()}
@@ -85,6 +85,18 @@ class ExtraModel:
         limited = "compositions" in problem.policy.deviation_limit
         deviation = problem.deviation_cost("compositions") * (was_kept - is_kept)
         return float(after - before + deviation + problem.policy.excess_cost * (limited and was_kept))
+
+    def _loss(self, ride: Ride, kind: int) -> float:
+        return max(LEAST_LOSS, self._change(ride, kind, -1))
+
+    def _place_cost(self, ride: Ride, kind: int) -> float:
+        """A row cannot reward an empty place, so where the trip is better without the extra, riding is charged."""
+        return self._loss(ride, kind) - self._change(ride, kind, -1) if ride.extras[kind] else math.inf
+
+    def _spare_cost(self, ride: Ride, kind: int) -> float:
+        """It must not pay to leave a place empty and ride as the spare instead, which is the same train."""
+        cost = self._change(ride, kind, 1)
+        return max(cost, 2 * LEAST_LOSS - self._change(ride, kind, -1)) if ride.extras[kind] else cost
 
     def _add_room(self, ride: Ride) -> int:
         trip = ride.movement.trip
@@ -136,7 +148,8 @@ class ExtraModel:
         effect = block.effects.add_movements(movements)
         running = self._tariff.running(movements, self._tariff.consist([block.unit_type])[np.newaxis])
         place = ints([self._place.get((ride.place, kind), NO_ROW) for ride in rides])[:, None]
-        block.add([ride.place for ride in rides], np.where(place == NO_ROW, math.inf, running), [(place, 1)], effect)
+        taking = floats([self._place_cost(ride, kind) for ride in rides])[:, None]
+        block.add([ride.place for ride in rides], running + taking, [(place, 1)], effect)
         # Only one spare place of a type, since a second would earn less than the first.
         entries: list[Entry] = [
             (ints([self._rows.add(1) if ride.movement.trip else NO_ROW for ride in rides])[:, None], 1),
@@ -145,7 +158,7 @@ class ExtraModel:
                 self._problem.world.unit_types[block.unit_type].vehicles,
             ),
         ]
-        spare = floats([self._change(ride, kind, 1) for ride in rides])[:, None]
+        spare = floats([self._spare_cost(ride, kind) for ride in rides])[:, None]
         block.add([ride.spare for ride in rides], running + spare, entries, effect)
 
     def _habit(self) -> Floats:
