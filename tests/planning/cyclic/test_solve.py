@@ -6,7 +6,6 @@ import pytest
 
 from rerail.formats.files import read_plan
 from rerail.model.errors import InputError, NoSolution
-from rerail.planning.cyclic.annealing import Heat, anneal, new_state
 from rerail.planning.cyclic.check import check_rotations
 from rerail.planning.cyclic.flow import FlowModel
 from rerail.planning.cyclic.problem import build_problem
@@ -204,14 +203,13 @@ def test_spells_prove_a_unit_that_pooled_wear_does_not():
     assert SpellModel(problem, 10).bounds(300, 0).units_bound == 47
 
 
-def test_a_dive_drafts_rotations_that_keep_the_limit_with_the_fewest_units():
-    problem = build_problem(generate_day(1, trips=30, maintenance="short"), 1, 1, single_rotation=False)
-    tables, spells = build_tables(problem), SpellModel(problem, 10)
+def test_a_dive_drafts_the_empty_runs_that_save_the_last_unit():
+    problem = build_problem(generate_day(6, maintenance="short"), 1, 1, single_rotation=False)
+    tables, spells = build_tables(problem), SpellModel(problem, 7)
     bounds = spells.bounds(300, 0)
-    state = new_state(tables, links_of(tables, spells.dive(300, bounds.runs_bound, random.Random(0))))
-    # One move, so that the draft is judged as it stands.
-    assert anneal(tables, state, Heat(1.0, 1.0, 1.0, 1.0, 1.0, 0.0, bounds.units_bound, 10), 1, 0)
-    assert state.best_score[0] == bounds.units_bound
+    annealer = Annealer(tables, links_of(tables, spells.dive(300, bounds, random.Random(0))), 7, seed=0)
+    annealer.improve(FEWER_UNITS, bounds.units_bound, 300, patience=2)
+    assert annealer.score[0] == bounds.units_bound == 40
 
 
 def test_a_day_of_104_trips_is_solved_to_proven_optimality():

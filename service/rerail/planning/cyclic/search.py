@@ -65,7 +65,7 @@ def search(
     if annealer.falls_short_of(draft) and has_short_spells(problem):
         spells = SpellModel(problem, max_runs)
         draft = _stronger(draft, spells.bounds(share(0.3), draft.units_bound))
-        _dive(spells, annealer, tables, draft, share(0.7), seed)
+        _dive(spells, annealer, tables, draft, share(0.6), seed)
     if annealer.falls_short_of(draft) and any(stock.stops for stock in problem.stocks):
         flow, units = FlowModel(problem, max_runs, with_maintenance=True), draft.units_bound
         closer = flow.draft_with(units, share(0.4)) if annealer.score[0] == units else flow.draft(share(0.4), units)
@@ -88,12 +88,10 @@ def search(
 
 
 def _dive(spells: SpellModel, annealer: "Annealer", tables: Tables, bounds: Draft, seconds: float, seed: int) -> None:
-    """A dive keeps only one limit, and knows nothing of capacity, so annealing mends what it finds."""
+    """A dive knows only one limit and no capacity, and ends by rounding, so annealing mends what it finds."""
     deadline, rng = time.monotonic() + seconds, random.Random(seed)
     for _ in range(MOST_DIVES):
-        if annealer.falls_short_of(bounds) and (
-            connections := spells.dive(deadline - time.monotonic(), bounds.runs_bound, rng)
-        ):
+        if annealer.falls_short_of(bounds) and (connections := spells.dive(deadline - time.monotonic(), bounds, rng)):
             annealer.start_from(links_of(tables, connections))
             annealer.improve(FEWER_UNITS, bounds.units_bound, (deadline - time.monotonic()) / 2, patience=2)
             if annealer.score[0] == bounds.units_bound:

@@ -12,18 +12,17 @@ from typing import NamedTuple
 
 from ortools.linear_solver import pywraplp
 
-from rerail.planning.cyclic.flow import Connection, Draft, Way, connect
+from rerail.planning.cyclic.flow import Connection, Draft, Way
 from rerail.planning.cyclic.network import Arc, Network
 from rerail.planning.cyclic.pricing import TOLERANCE, NoCheapest, Prices, Pricing
 from rerail.planning.cyclic.problem import Problem, Stock
+from rerail.planning.cyclic.rounding import WHOLE, round_ways
 
 # With more trips to a spell, pooled wear is as good as true, and the columns would take long.
 MOST_TRIPS_A_SPELL = 12
 UNMET_COST = 10.0
 PROHIBITIVE = 1e6
 NOISE = 0.1
-MOST_SETBACKS = 20
-RELEASED_SHARE = 0.25
 # The share of the last prices that is kept in each round. Unsmoothed, they swing wildly.
 SMOOTHING = 0.8
 
@@ -65,7 +64,6 @@ class SpellModel:
         self._rows: dict[Hashable, pywraplp.Constraint] = {}
         self._columns: dict[Way, pywraplp.Variable] = {}
         self._aim = ""
-        self._fixed: dict[Way, int] = {}
         self._pricings: list[Pricing] = []
         self._unmet: list[pywraplp.Variable] = []
         self._add_row("units", -math.inf, math.inf, unmet=[-1])
@@ -83,35 +81,35 @@ class SpellModel:
         self._rows["units"].SetUb(units)
         return Draft(units, self._least("runs", deadline), None)
 
-    def dive(self, seconds: float, runs: int, rng: random.Random) -> list[Connection] | None:
-        """After `bounds`: fixes spell after spell, for a draft with that many units and at best so few `runs`."""
+    def dive(self, seconds: float, bounds: Draft, rng: random.Random) -> list[Connection] | None:
+        """After `bounds`: fixes spell after spell while they can be met, and rounds what is left."""
         deadline = time.monotonic() + seconds
-        fixed: dict[Way, int] = {}
-        setbacks = 0
-        while setbacks <= MOST_SETBACKS and time.monotonic() < deadline:
-            used = self._solve_with(fixed, runs, deadline)
-            parts = {way: units % 1 for way, units in used.items() if 1e-4 < units % 1 < 1 - 1e-4}
-            if used and not parts:
-                return connect(way for way, units in used.items() for _ in range(round(units)))
+        for variable in self._columns.values():
+            variable.SetLb(0)
+        taken: set[int] = set()
+        used: dict[Way, float] = {}
+        most_runs = None
+        while self._solve_without(taken, most_runs or bounds.runs_bound, deadline - seconds / 5):
+            runs = _whole(self._solver.Objective().Value())
+            if most_runs is not None and runs > most_runs:
+                break
+            most_runs = most_runs or runs
+            used = {
+                way: units for way, variable in self._columns.items() if (units := variable.solution_value()) > 1e-6
+            }
             # Pricing lets a spell come back to a trip, which a rotation never does.
-            spells = [way for way in parts if way.trips]
-            if choices := [way for way in spells or parts if len(set(way.trips)) == len(way.trips)]:
-                way = max(choices, key=lambda way: parts[way] + NOISE * rng.random())
-                fixed[way] = math.ceil(used[way])
-            else:
-                setbacks += 1
-                fixed = {way: units for way, units in list(fixed.items())[:-1] if rng.random() > RELEASED_SHARE}
-        return None
+            parts = [way for way in used if used[way] < WHOLE and 0 < len(way.trips) == len(set(way.trips))]
+            if not parts:
+                break
+            way = max(parts, key=lambda way: used[way] + NOISE * rng.random())
+            self._columns[way].SetLb(1)
+            taken.update(way.trips)
+        return round_ways(used, bounds.units_bound, deadline - time.monotonic()) if used else None
 
-    def _solve_with(self, fixed: dict[Way, int], runs: int, deadline: float) -> dict[Way, float]:
-        """How many units take each way. Nothing at a dead end."""
-        for way in self._fixed | fixed:
-            self._columns[way].SetLb(fixed.get(way, 0))
-        self._fixed = dict(fixed)
-        self._least("runs", deadline, runs, {trip for way in fixed for trip in way.trips})
-        if self._solver.Solve() != pywraplp.Solver.OPTIMAL or self._is_unmet():
-            return {}
-        return {way: variable.solution_value() for way, variable in self._columns.items()}
+    def _solve_without(self, taken: set[int], runs: int, deadline: float) -> bool:
+        """Whether all rows are met in time, with new spells that leave these trips alone."""
+        self._least("runs", deadline, runs, taken)
+        return time.monotonic() < deadline and self._solver.Solve() == pywraplp.Solver.OPTIMAL and not self._is_unmet()
 
     def _least(self, total: str, deadline: float, bound: int = 0, taken: Set[int] = frozenset()) -> int:
         """Adds spells without the trips `taken`, until the bound on this total can rise no further."""
@@ -124,7 +122,7 @@ class SpellModel:
             self._solver.SetTimeLimit(math.ceil(1000 * seconds))
             if self._solver.Solve() != pywraplp.Solver.OPTIMAL:
                 break
-            if _whole(objective.Value()) <= bound and not (taken and self._is_unmet()):
+            if _whole(objective.Value()) <= bound and not self._is_unmet():
                 break
             duals = {key: row.dual_value() for key, row in self._rows.items()}
             for kept in (SMOOTHING, 0):
