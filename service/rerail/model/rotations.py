@@ -69,11 +69,15 @@ class CapPoint(Record):
 
 
 class Rotations(Document):
-    """A cycle is `repeats` times the `timetable_days` days of the plan that begin on `first_day`."""
+    """A cycle is `repeats` times the `timetable_days` days of the plan that begin on `first_day`.
+
+    The trips in `after_midnight` leave on the day after those, and count as trips of the first.
+    """
 
     timezone: str
     first_day: date
     timetable_days: int = Field(ge=1, le=366)
+    after_midnight: list[Id] = Field(default_factory=list)
     repeats: int = Field(default=1, ge=1, le=366)
     max_empty_runs: Count | None = None
     single_rotation: bool = False

@@ -53,6 +53,21 @@ def test_dates_in_trip_ids_move_along_and_tickets_do_not():
     assert [(row.id, row.sold) for row in dated.trips] == [("7@2026-07-09", {}), ("8@2026-07-10", {})]
 
 
+@pytest.mark.parametrize("days", [1, 2])
+def test_a_trip_after_the_last_midnight_belongs_to_the_cycle_of_its_service_day(days):
+    trips = [
+        trip(f"{name}@2026-06-0{day + 1}", origin, destination, 24 * day + hour)
+        for day in range(3)
+        for name, origin, destination, hour in (("out", "A", "B", 21), ("owl", "B", "A", 24.5))
+    ]
+    timetable = plan(trips=trips)
+    rotations = plan_rotations(timetable, days, repeats=2)
+    assert rotations.after_midnight == [f"owl@2026-06-0{days}"]
+    assert (rotations.figures.trips, rotations.figures.empty_runs) == (4 * days, 0)
+    dated = unroll(timetable, rotations, date(2026, 7, 1), 2)
+    assert [row.id for row in dated.trips] == ["owl@2026-06-30", "out@2026-07-01", "owl@2026-07-01", "out@2026-07-02"]
+
+
 def test_too_many_days_are_refused(solved):
     with pytest.raises(InputError, match="200,000 trips"):
         unroll(*solved, date(2026, 6, 1), 9000)

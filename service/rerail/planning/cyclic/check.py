@@ -73,6 +73,8 @@ def _cover_faults(plan: Plan, rotations: Rotations) -> Iterator[str]:
     for trip in plan.trips:
         leaves = trip.departure.astimezone(zone)
         day = (leaves.date() - rotations.first_day).days
+        if day == rotations.timetable_days and trip.id in rotations.after_midnight:
+            day = 0
         if 0 <= day < rotations.timetable_days:
             days = range(day, rotations.cycle_days, rotations.timetable_days)
             wanted.update((trip.id, day, leaves.time()) for day in days)

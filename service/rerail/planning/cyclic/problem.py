@@ -1,9 +1,10 @@
 """One cycle of a timetable, in whole minutes of the local clock, with the stock and workshops that serve it."""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from itertools import combinations
 from zoneinfo import ZoneInfo
 
@@ -16,6 +17,7 @@ DAY = 1440
 MOST_TRIPS = 10_000
 MOST_CYCLE_DAYS = 366
 MOST_VISITS_AT_A_STOP = 3
+SERVICE_DAY = re.compile(r"@(\d{4}-\d\d-\d\d)(T[\d:]+)?$")
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Problem:
     turn: dict[str, int]
     routes: dict[tuple[str, str], list[Route]]
     single_rotation: bool
+    after_midnight: list[str]
 
 
 def build_problem(plan: Plan, days: int, repeats: int, single_rotation: bool) -> Problem:
@@ -73,10 +76,12 @@ def build_problem(plan: Plan, days: int, repeats: int, single_rotation: bool) ->
     zone = ZoneInfo(plan.timezone)
     first_day = min(trip.departure for trip in plan.trips).astimezone(zone).date()
     timetable = [trip for trip in plan.trips if (trip.departure.astimezone(zone).date() - first_day).days < days]
+    after_midnight = _after_midnight(plan.trips, zone, first_day, first_day + timedelta(days - 1))
+    timetable += after_midnight
     if len(timetable) * repeats > MOST_TRIPS:
         raise InputError(f"trips: a cycle may hold {MOST_TRIPS:,} trips, and this one has {len(timetable) * repeats:,}")
     trips = [
-        _cycle_trip(trip, trip.departure.astimezone(zone), first_day, repeat * days)
+        _cycle_trip(trip, trip.departure.astimezone(zone), first_day, days, repeat)
         for repeat in range(repeats)
         for trip in timetable
     ]
@@ -86,15 +91,38 @@ def build_problem(plan: Plan, days: int, repeats: int, single_rotation: bool) ->
     turn = {station.id: math.ceil(station.turn_minutes) for station in plan.stations}
     stocks = _stocks(plan, trips, single_rotation)
     routes = find_routes(plan, sorted(ends))
-    return Problem(plan, first_day, days * repeats * DAY, trips, stocks, turn, routes, single_rotation)
+    return Problem(
+        plan,
+        first_day,
+        days * repeats * DAY,
+        trips,
+        stocks,
+        turn,
+        routes,
+        single_rotation,
+        [trip.id for trip in after_midnight],
+    )
 
 
 def is_limited(level: MaintenanceType) -> bool:
     return any(limit is not None for limit in (level.max_km, level.max_hours, level.max_running_hours))
 
 
-def _cycle_trip(trip: Trip, local: datetime, first_day: date, days_later: int) -> CycleTrip:
-    day = (local.date() - first_day).days + days_later
+def _after_midnight(trips: list[Trip], zone: ZoneInfo, first_day: date, last_day: date) -> list[Trip]:
+    """Trips that leave after the last day but belong to it by their ids, unless the first day has their like."""
+    dated = [(found[1], trip) for trip in trips if (found := SERVICE_DAY.search(trip.id))]
+    if any(day < first_day.isoformat() for day, _ in dated):
+        return []
+    next_day = last_day + timedelta(1)
+    return [
+        trip
+        for day, trip in dated
+        if day == last_day.isoformat() and trip.departure.astimezone(zone).date() == next_day
+    ]
+
+
+def _cycle_trip(trip: Trip, local: datetime, first_day: date, days: int, repeat: int) -> CycleTrip:
+    day = (local.date() - first_day).days % days + repeat * days
     departure = day * DAY + _minute_of(local.time())
     minutes = (trip.arrival.timestamp() - trip.departure.timestamp()) / 60
     arrival = max(math.ceil(round(departure + minutes, 6)), math.floor(departure) + 1)

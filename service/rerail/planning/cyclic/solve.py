@@ -60,6 +60,7 @@ def plan_rotations(
         timezone=plan.timezone,
         first_day=problem.first_day,
         timetable_days=days,
+        after_midnight=problem.after_midnight,
         repeats=repeats,
         max_empty_runs=max_empty_runs,
         single_rotation=single_rotation,
