@@ -16,8 +16,8 @@ from tests.engine.answers import answer
 from tests.engine.exact.problems import tiny_problem
 from tests.engine.exact.solver import solve_exactly
 
-# In 120 an extra that is due must leave at a short stop; in 163 an extra reaches its tail by staying on.
-SEEDS = [*range(60), 120, 163]
+# In the last three an extra must leave at a short stop, stay on to reach its tail, and sit out a spell on the way.
+SEEDS = [*range(60), 120, 163, 324]
 if chosen := os.environ.get("EXACT_SEEDS"):
     SEEDS = range(*map(int, chosen.split(":")))
 pytestmark = pytest.mark.parametrize("seed", SEEDS)

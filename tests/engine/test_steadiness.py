@@ -12,8 +12,9 @@ import pytest
 import rerail
 from rerail.demo.events import Scene, morning
 from rerail.demo.generator import Shape, generate_plan
-from rerail.rules.admission import admit
-from tests.engine.answers import AMPLE_SECONDS, answer
+from rerail.engine.repair import keep_running
+from rerail.rules.admission import accept, admit
+from tests.engine.answers import AMPLE_SECONDS, answer, checked
 from tests.engine.shuttle import BACK, OUT, fails, shuttle
 from tests.support.plans import car, change, demand, trip, unit
 
@@ -71,19 +72,27 @@ def is_refused_pin(plan, event):
 
 
 def test_a_chain_of_200_random_events():
-    shape = Shape(trips_per_day=12, days=6, seed=1, km_limits=True, extras_need_maintenance=True)
+    """The repair answers most, and the solver runs to its end on the others, so no clock has a say in the chain."""
+    shape = Shape(trips_per_day=10, days=6, seed=1, km_limits=True, extras_need_maintenance=True)
     plan = generate_plan(shape)
-    now, kinds, seeds = morning(plan, day=0), set(), count()
-    for _ in range(200):
+    plan = plan.model_copy(update={"policy": plan.policy.model_copy(update={"horizon_hours": 12})})
+    now, kinds, seeds, solved = morning(plan, day=0), set(), count(), 0
+    for number in range(200):
         drawn = (Scene(plan, now, seed).anything() for seed in seeds)
         event = next(event for event in drawn if not is_refused_pin(plan, event))
-        result = answer(plan, event, time_limit=0.25)
-        assert result.revision.revision == plan.revision + 1
-        assert result.revision.events == [event.id]
+        result = repaired = checked(plan, [event], keep_running(accept(plan, [event])))
+        if number % 4 == 0 and repaired.revision.period.end == now + timedelta(hours=12):
+            result, solved = answer(plan, event), solved + 1
+            assert result.revision.period == repaired.revision.period
+            assert result.figures.objective <= repaired.figures.objective
+        revision = result.revision
+        assert (revision.revision, revision.events) == (plan.revision + 1, [event.id])
         # Read back from its file, the plan breaks only what is past mending.
         plan = rerail.parse_plan(rerail.dump(result.following))
-        assert [v.message for v in rerail.check(plan) if v.at >= result.revision.period.start.timestamp()] == []
+        ahead = [fault for fault in rerail.check(plan) if fault.at >= revision.period.start.timestamp()]
+        assert {(fault.unit, fault.rule) for fault in ahead} <= {(row.unit, row.rule) for row in revision.conflicts}
         kinds.update(change.kind for change in getattr(event, "changes", []))
         now += timedelta(minutes=36)
     assert plan.revision == 200
+    assert solved >= 40
     assert kinds >= {"trip_cancelled", "trip_added", "trip_changed", "unit_unavailable", "unit_located", "pin"}

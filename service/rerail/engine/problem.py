@@ -2,7 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from rerail.model.activities import TripActivity
 from rerail.model.base import Deviation
@@ -19,24 +21,33 @@ Steps = dict[str, list[Step]]
 TIE_COST = 0.002
 
 
+class Rest(NamedTuple):
+    """An extra that sits out a spell of unavailability, loose at this station."""
+
+    extra: str
+    station: str
+    spell: Span
+
+
+@dataclass(frozen=True)
+class Hedge:
+    """Narrows the model for another try, after the named extras did not fit or a pin was lost."""
+
+    rests: tuple[Rest, ...] = ()
+    grounded: frozenset[str] = frozenset()  # extras held where they stand until their last spell is over
+    caution: float = 0.0  # a further cost of each changed composition or connection
+    guide: RosterMap | None = None  # rosters that show a way to keep pins
+
+
+NO_HEDGE = Hedge()
+
+
 class Problem:
-    """Units and trips are kept in an order of their own, so that the order of the plan's rows does not matter.
+    """Units and trips are kept in an order of their own, so that the order of the plan's rows does not matter."""
 
-    A `grounded` extra is held where it stands until its last spell of unavailability is over. `caution` is a further
-    cost of each changed composition or connection. Both are for trying again when the named extras did not fit.
-    `guide` is for trying again when pins were lost: see `pins`.
-    """
-
-    def __init__(
-        self,
-        judge: Judge,
-        span: Span,
-        grounded: frozenset[str] = frozenset(),
-        caution: float = 0.0,
-        guide: RosterMap | None = None,
-    ) -> None:
-        self.judge, self.world, self.span, self.now, self.grounded = judge, judge.world, span, judge.now, grounded
-        self.policy, self.caution, self.guide = judge.policy, caution, guide
+    def __init__(self, judge: Judge, span: Span, hedge: Hedge = NO_HEDGE) -> None:
+        self.judge, self.world, self.span, self.now, self.hedge = judge, judge.world, span, judge.now, hedge
+        self.policy, self.caution = judge.policy, hedge.caution
         self.released: set[str] = set()  # units whose pins no path keeps
         world = self.world
         self.parts = {unit: split(judge.previous[unit], span) for unit in sorted(world.units)}
@@ -58,7 +69,7 @@ class Problem:
     @property
     def is_relaxation(self) -> bool:
         """Whether a bound on the model of stage one is a bound on the objective."""
-        return not self.grounded and not self.caution and self.guide is None and self.horizon == self.span.end
+        return self.hedge == NO_HEDGE and self.horizon == self.span.end
 
     @cached_property
     def extras_differ(self) -> bool:
@@ -126,9 +137,9 @@ class Problem:
         for name, spec in world.units.items():
             ahead = [pin for pin in map(world.step, spec.pins) if pin.start >= self.span.start]
             pins[name] = [pin for pin in ahead if not obstacle(world, self.standing, self.span, name, pin)]
-        if self.guide is None:
+        if self.hedge.guide is None:
             return pins
-        guide = self.judge.layout(self.guide)
+        guide = self.judge.layout(self.hedge.guide)
         kept = {unit: [pin for pin in own if pin in guide.tracks[unit].steps] for unit, own in pins.items()}
         held = defaultdict(list, kept)
         for extra in (extra for extra in self.extras if kept.get(extra)):
@@ -146,7 +157,7 @@ class Problem:
     def available_from(self, extra: str, time: float) -> float:
         """When an extra that is otherwise free at `time` can first leave."""
         for spell in self.spells(extra):
-            if extra in self.grounded or spell.start <= max(time, self.span.start):
+            if extra in self.hedge.grounded or spell.start <= max(time, self.span.start):
                 time = max(time, spell.end)
         return time
 

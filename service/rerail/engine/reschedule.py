@@ -1,20 +1,20 @@
 """The heart: from a plan and events to a revision."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 from rerail.engine.carriage_prices import carriage_costs
 from rerail.engine.deadline import Deadline
 from rerail.engine.describe import describe
+from rerail.engine.hedges import ever_more_cautious, for_pins, for_spells
 from rerail.engine.incumbent import Incumbent, Stopwatch
 from rerail.engine.options import Options
 from rerail.engine.period_solver import Attempt, PeriodSolver
-from rerail.engine.problem import Problem
+from rerail.engine.problem import Hedge, Problem
 from rerail.engine.reasons import explain
 from rerail.engine.repair import Repair, degraded, repair
 from rerail.engine.warm_up import warm_up
 from rerail.engine.widening import ROOM_SECONDS, least_span, narrowed, widened
-from rerail.model.activities import Rosters
 from rerail.model.events import Event
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision, StopReason
@@ -28,8 +28,8 @@ __all__ = ["reschedule"]
 THREADS = 2
 # Checking and describing the answer takes about this long, and must fit in the time limit.
 CLOSING_SECONDS, CLOSING_SECONDS_A_STEP = 0.05, 8e-5
-# Broken rosters get this long whatever the limit, since the answer without a solver stops whole trains.
-LEAST_REPAIR_SECONDS = 1.0
+# Where the repair has lost a pin, the solver gets this long to find a way whatever the limit.
+SECONDS_FOR_PINS = 1.0
 
 
 def reschedule(plan: Plan, events: Sequence[Event], options: Options | None = None) -> Revision:
@@ -46,6 +46,8 @@ def revise(situation: Situation, options: Options) -> Revision:
     sound_new_plan = situation.is_new_plan and len(situation.event_ids) == 1 and best.is_unchanged
     if sound_new_plan or not judge.world.bases:
         return conclude(judge, best, None, watch)
+    if solving_deadline(judge, watch).passed and not best.lost_pins:
+        return conclude(judge, best, None, watch, "time_limit")
     try:
         with ThreadPoolExecutor(THREADS) as threads:
             attempt = improve(judge, best, span, threads, options.seed, watch)
@@ -60,53 +62,51 @@ def revise(situation: Situation, options: Options) -> Revision:
 def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: int, watch: Stopwatch) -> Attempt:
     """Solve the period; again with more caution while the named extras do not fit; wider while a tail has no unit."""
     deadline, room = solving_deadline(judge, watch), ROOM_SECONDS
-    if best.lost_pins or not best.is_unchanged:
-        deadline = deadline.at_least(LEAST_REPAIR_SECONDS)
+    if best.lost_pins:
+        deadline = deadline.at_least(SECONDS_FOR_PINS)
     while True:
-        attempt = latest = PeriodSolver(Problem(judge, span), threads, seed, watch).solve(best, deadline)
-        if _has_let_go(attempt.solver.model.problem, best.rosters) and not deadline.passed:
-            latest = PeriodSolver(Problem(judge, span, guide=best.rosters), threads, seed, watch).solve(best, deadline)
-        for problem in _more_cautious(latest.solver.model.problem):
-            if not latest.misfit or deadline.passed:
-                break
-            before = best.rosters
-            latest = PeriodSolver(problem, threads, seed, watch).solve(best, deadline)
-            if problem.caution and best.span == span and best.rosters is before and not best.is_first:
-                break  # caution has stopped paying
+        attempt = _solve_with_hedges(Problem(judge, span), best, threads, seed, watch, deadline)
         out_of_time = not (attempt.result.finished or attempt.stuck_at or attempt.misfit)
         # A pin may take a unit away from its tail, which only a wider period can then give to another.
-        for_pins = best.lost_pins and attempt.stuck_at and span.end <= judge.world.plan_end
-        if not (best.span.end > span.end or for_pins) or deadline.passed or out_of_time:
+        pin_at_stake = best.lost_pins and attempt.stuck_at and span.end <= judge.world.plan_end
+        if not (best.span.end > span.end or pin_at_stake) or deadline.passed or out_of_time:
             return attempt
         wider = widened(span, [span.end, *attempt.stuck_at], room)
-        span, room = wider if for_pins else Span(span.start, min(wider.end, best.span.end)), 3 * room
+        span, room = wider if pin_at_stake else Span(span.start, min(wider.end, best.span.end)), 3 * room
 
 
 def solving_deadline(judge: Judge, watch: Stopwatch) -> Deadline:
     return watch.deadline.less(CLOSING_SECONDS + CLOSING_SECONDS_A_STEP * sum(map(len, judge.previous.values())))
 
 
-def _has_let_go(problem: Problem, rosters: Rosters) -> bool:
-    """Whether the solver gave up a pin that these rosters keep."""
-    world, ahead = problem.world, problem.span.start
-    return any(
-        pin in rosters.get(unit, ()) and world.step(pin).start >= ahead
-        for unit in problem.released
-        for pin in world.units[unit].pins
-    )
+def _solve_with_hedges(
+    problem: Problem, best: Incumbent, threads: Executor, seed: int, watch: Stopwatch, deadline: Deadline
+) -> Attempt:
+    """Returns the attempt without a hedge, since only that one gives a bound."""
+
+    def misfits(hedge: Hedge) -> bool:
+        hedged = Problem(problem.judge, problem.span, hedge)
+        return PeriodSolver(hedged, threads, seed, watch).solve(best, deadline).misfit
+
+    attempt = PeriodSolver(problem, threads, seed, watch).solve(best, deadline)
+    misfit, guided = attempt.misfit, for_pins(problem, best.rosters)
+    if guided.guide is not None and not deadline.passed:
+        misfit = misfits(guided)
+    for hedge in for_spells(problem, best.rosters, guided) if misfit else ():
+        misfit = deadline.passed or misfits(hedge)
+    for hedge in ever_more_cautious(problem, guided):
+        if not misfit or deadline.passed:
+            break
+        before, misfit = best.rosters, misfits(hedge)
+        if best.span == problem.span and best.rosters is before and not best.is_first:
+            break  # caution has stopped paying
+    return attempt
 
 
-def _more_cautious(problem: Problem) -> Iterator[Problem]:
-    grounded = frozenset(extra for extra in problem.extras if problem.spells(extra))
-    if grounded:
-        yield Problem(problem.judge, problem.span, grounded, guide=problem.guide)
-    visit = max((kind.cost for kind in problem.world.maintenance_types.values()), default=0)
-    for caution in (0.1, 1, 10):
-        yield Problem(problem.judge, problem.span, frozenset(), caution * (1000 + visit), problem.guide)
-
-
-def conclude(judge: Judge, best: Incumbent, attempt: Attempt | None, watch: Stopwatch) -> Revision:
-    stopped: StopReason = "unchanged"
+def conclude(
+    judge: Judge, best: Incumbent, attempt: Attempt | None, watch: Stopwatch, stopped: StopReason = "unchanged"
+) -> Revision:
+    """`stopped` says why there was no attempt."""
     bound, carriages = None, {}
     if attempt is not None:
         stopped = (

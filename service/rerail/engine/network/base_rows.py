@@ -78,6 +78,12 @@ class BaseRows:
         for extra in problem.extras:
             deliveries[problem.standing[extra].station].append(loose_from(problem, extra))
         needs = list(self._tail_needs())
+        returns = []
+        for extra, station, spell in problem.hedge.rests:
+            shunt = problem.shunt_seconds(station) or 0
+            returns.append((extra, station, max(spell.end - shunt, spell.start + shunt + 1)))
+            needs.append((extra, station, spell.start + shunt))
+            deliveries[station].append(returns[-1][2])
         for _, station, time in needs:
             withdrawals[station] += [time] if time < math.inf else []
         stocks = {
@@ -85,8 +91,9 @@ class BaseRows:
             for station in sorted(problem.world.stations)
             for kind in range(len(problem.extra_types))
         }
-        for extra, station, time in needs:
-            rows.target[stocks[station, problem.extra_types.index(problem.type_id(extra))].row_at(time)] += 1
+        for moves, count in ((needs, 1), (returns, -1)):
+            for extra, station, time in moves:
+                rows.target[stocks[station, problem.extra_types.index(problem.type_id(extra))].row_at(time)] += count
         for extra in problem.extras:
             standing = problem.standing[extra]
             if standing.host is not None:
