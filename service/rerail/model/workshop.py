@@ -9,7 +9,7 @@ from zoneinfo import available_timezones
 from pydantic import Field, model_validator
 
 from rerail.model.base import Count, Document, Id, Record, Spell, Time
-from rerail.model.errors import unknown
+from rerail.model.errors import nearest, quote, unknown
 
 GATE = "gate"
 MAX_JOBS = 500
@@ -105,7 +105,9 @@ class WorkshopJobs(Document):
             for number, route in enumerate(routes):
                 missing = {task.task for step in steps_of(route) for task in step} - offered
                 if missing:
-                    raise ValueError(f"{place}[{number}]: no track offers the task {min(missing)!r}")
+                    match = nearest(min(missing), sorted(offered))
+                    hint = f"; did you mean {quote(match)}?" if match else ""
+                    raise ValueError(f"{place}[{number}]: no track offers the task {quote(min(missing))}{hint}")
 
     def _check_size(self) -> None:
         transfers = sum(len(route) + 1 for job in self.jobs for route in job.routes)

@@ -166,6 +166,11 @@ def test_an_overloaded_night_can_be_done_without_the_jobs_to_put_off():
     assert search.best
 
 
+def test_an_overload_is_recognised_and_explained_however_short_the_time():
+    with pytest.raises(JobsConflict, match="more than there is"):
+        schedule_workshop(generate_day(2, load=2), time_limit=0.01)
+
+
 def test_a_repeating_day_may_hold_too_much_work_at_no_time_in_particular():
     jobs = [job(unit, 0, 5000, [task("check", 500)]) for unit in "ABC"]
     assert "Each day, 3 jobs need at least 25 h on pit: 1 h more" in str(conflict(day(PIT, *jobs, repeats=True)))
@@ -188,6 +193,7 @@ def test_a_generated_day_gets_a_schedule_however_short_the_time(repeats):
         ({"move_minutes": {"gate": {"pitt": 5}}}, "did you mean 'pit'"),
         ({"move_minutes": {"gate": {"pit": 5}, "pit": {"gate": 6}}}, "same time both ways"),
         ({"jobs": [job("A", 0, 100, [CLEAN])]}, r"jobs\[0\].routes\[0\]: no track offers the task 'clean'"),
+        ({"jobs": [job("A", 0, 100, [task("Check ", 5)])]}, "task 'Check '; did you mean 'check'"),
         ({"jobs": [job("A", 100, 100, [CHECK])]}, "until"),
         ({"jobs": [job("A", 0, 50_000, [CHECK])]}, "31 days"),
         ({"jobs": [job("A", 0, 100, [CHECK]), job("A", 90, 200, [CHECK])]}, "overlaps"),

@@ -56,8 +56,9 @@ def explain_conflict(
 
 def _word_overload(overload: Overload, problem: Problem, zone: ZoneInfo) -> str:
     def span(ticks: int) -> str:
-        hours, minutes = divmod(ticks * problem.tick_seconds / 60, 60)
-        return " ".join(f"{amount:g} {unit}" for amount, unit in ((hours, "h"), (minutes, "min")) if amount)
+        seconds = ticks * problem.tick_seconds
+        parts = (seconds // 3600, "h"), (seconds // 60 % 60, "min")
+        return " ".join(f"{amount} {unit}" for amount, unit in parts if amount) or f"{seconds} s"
 
     when = "Each day"
     if overload.stretch:

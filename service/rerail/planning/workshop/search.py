@@ -12,6 +12,7 @@ from rerail.planning.workshop.itinerary import Itineraries, Itinerary, count_mov
 from rerail.planning.workshop.market import Market
 from rerail.planning.workshop.negotiation import HASTY, PATIENT, Negotiation
 from rerail.planning.workshop.network import Choices, Network, Networks
+from rerail.planning.workshop.overload import smallest_overload
 from rerail.planning.workshop.problem import Problem, Visit
 from rerail.planning.workshop.routing import Routing
 from rerail.planning.workshop.timing import Timing
@@ -127,6 +128,8 @@ class Search:
         # Enough for most days, and so quick that it is tried even when the time is up.
         if not self.try_quickly():
             self._raise_tolls(budget.share(0.5))
+            if not self.impossible and smallest_overload(self.problem):
+                self.bound = math.inf
             self._weigh_workload(budget.share(0.5), tight=False)
         effort = FIRST_EFFORT
         while not self.best and self._goes_on(budget) and effort <= most_effort:
