@@ -207,7 +207,7 @@ def test_a_dive_drafts_the_empty_runs_that_save_the_last_unit():
     problem = build_problem(generate_day(6, maintenance="short"), 1, 1, single_rotation=False)
     tables, spells = build_tables(problem), SpellModel(problem, 7)
     bounds = spells.bounds(300, 0)
-    annealer = Annealer(tables, links_of(tables, spells.dive(300, bounds, random.Random(0))), 7, seed=0)
+    annealer = Annealer(tables, links_of(tables, spells.dive(300, bounds, random.Random(0), thrifty=False)), 7, seed=0)
     annealer.improve(FEWER_UNITS, bounds.units_bound, 300, patience=2)
     assert annealer.score[0] == bounds.units_bound == 40
 

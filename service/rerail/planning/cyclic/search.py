@@ -17,7 +17,7 @@ HOT, COLD = 0.14, 0.03
 MOVES_A_TRIP = 40
 MOST_EFFORT = 16
 PATIENCE = 14
-MOST_DIVES = 4
+MOST_DIVES = 6
 
 
 class Aim(NamedTuple):
@@ -91,7 +91,10 @@ def _dive(spells: SpellModel, annealer: "Annealer", tables: Tables, bounds: Draf
     """A dive knows only one limit and no capacity, and ends by rounding, so annealing mends what it finds."""
     deadline, rng = time.monotonic() + seconds, random.Random(seed)
     for _ in range(MOST_DIVES):
-        if annealer.falls_short_of(bounds) and (connections := spells.dive(deadline - time.monotonic(), bounds, rng)):
+        if not annealer.falls_short_of(bounds):
+            return
+        has_fewest_units = annealer.score[0] == bounds.units_bound
+        if connections := spells.dive(deadline - time.monotonic(), bounds, rng, thrifty=has_fewest_units):
             annealer.start_from(links_of(tables, connections))
             annealer.improve(FEWER_UNITS, bounds.units_bound, (deadline - time.monotonic()) / 2, patience=2)
             if annealer.score[0] == bounds.units_bound:

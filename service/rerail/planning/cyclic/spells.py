@@ -81,19 +81,22 @@ class SpellModel:
         self._rows["units"].SetUb(units)
         return Draft(units, self._least("runs", deadline), None)
 
-    def dive(self, seconds: float, bounds: Draft, rng: random.Random) -> list[Connection] | None:
-        """After `bounds`: fixes spell after spell while they can be met, and rounds what is left."""
+    def dive(self, seconds: float, bounds: Draft, rng: random.Random, *, thrifty: bool) -> list[Connection] | None:
+        """After `bounds`: fixes spell after spell while they can be met, and rounds what is left.
+
+        Unless `thrifty`, only the bound on units must be met, and the empty runs may rise to their cap.
+        """
         deadline = time.monotonic() + seconds
         for variable in self._columns.values():
             variable.SetLb(0)
         taken: set[int] = set()
         used: dict[Way, float] = {}
-        most_runs = None
-        while self._solve_without(taken, most_runs or bounds.runs_bound, deadline - seconds / 5):
+        most_runs = bounds.runs_bound
+        while self._solve_without(taken, most_runs, deadline - seconds / 5):
             runs = _whole(self._solver.Objective().Value())
-            if most_runs is not None and runs > most_runs:
+            if thrifty and used and runs > most_runs:
                 break
-            most_runs = most_runs or runs
+            most_runs = max(most_runs, runs)
             used = {
                 way: units for way, variable in self._columns.items() if (units := variable.solution_value()) > 1e-6
             }
