@@ -44,8 +44,9 @@ class _Explainer:
     def __init__(self, judge: Judge, rosters: RosterMap, span: Span) -> None:
         world = self._world = judge.world
         self._span, self._standing = span, standings(judge, span)
-        steps = world.steps({base: rosters.get(base, ()) for base in world.bases})
-        self._ahead = {base: steps[base][len(split(steps[base], span).head) :] for base in sorted(world.bases)}
+        tracks = judge.layout(rosters).tracks
+        parts = {base: split(tracks[base].steps, span) for base in sorted(world.bases)}
+        self._ahead = {base: middle + tail for base, (_, middle, tail) in parts.items()}
         self._ways: dict[str, dict[str, tuple[float, float]]] = {}
 
     def reason(self, trip: Trip, searched: bool) -> str:

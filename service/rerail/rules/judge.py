@@ -23,6 +23,7 @@ from rerail.rules.world import RosterMap, World
 
 __all__ = ["Judge", "Verdict", "Violation", "check"]
 
+_VERDICTS_KEPT = 3
 _LAST_MOMENT = datetime(LAST_YEAR, 12, 31, tzinfo=UTC).timestamp()
 
 
@@ -53,6 +54,7 @@ class Judge:
         self.now = situation.now.timestamp()
         self._layouts = Layouts(self.world)
         self._roster_violations: Memo[list[Violation]] = Memo(3 * len(self.world.units) + 100)
+        self._verdicts: Memo[Verdict] = Memo(_VERDICTS_KEPT)
         self._heads: dict[float, Layout] = {}
         self.previous_layout = self._layouts.of(situation.plan.rosters)
         self.previous = {unit: list(track.steps) for unit, track in self.previous_layout.tracks.items()}
@@ -87,7 +89,7 @@ class Judge:
     def under(self, situation: Situation) -> "Judge":
         """A judge of the same plan under another policy, which shares all that this one has worked out."""
         twin = copy.copy(self)
-        twin.situation, twin.policy = situation, situation.policy
+        twin.situation, twin.policy, twin._verdicts = situation, situation.policy, Memo(_VERDICTS_KEPT)
         return twin
 
     def layout(self, rosters: RosterMap) -> Layout:
@@ -102,8 +104,11 @@ class Judge:
 
     def verdict(self, rosters: RosterMap, span: Span) -> Verdict:
         """Judge the whole fleet's rosters. A unit that `rosters` leaves out does nothing."""
+        layout = self.previous_layout if rosters is self.situation.plan.rosters else self.layout(rosters)
+        return self._verdicts.get((layout, span)) or self._verdicts.put((layout, span), self._verdict(layout, span))
+
+    def _verdict(self, layout: Layout, span: Span) -> Verdict:
         world, previous = self.world, self.previous_layout
-        layout = previous if rosters is self.situation.plan.rosters else self.layout(rosters)
         changed = layout.changed_from(previous)
         found = _in_order(
             [

@@ -1,6 +1,6 @@
 """A set of rosters worked out by unit and by movement, reusing what earlier sets had in common with it."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -34,7 +34,7 @@ class Memo(Generic[Value]):
         return value
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     tracks: dict[str, Track]
     """For every unit."""
@@ -55,8 +55,17 @@ class Layouts:
         self._world = world
         self._tracks: Memo[Track] = Memo(3 * len(world.units) + 100)
         self._consists: Memo[Consist] = Memo(3 * len(world.trips) + 100)
+        self._latest: deque[tuple[RosterMap, Layout]] = deque(maxlen=4)
 
     def of(self, rosters: RosterMap) -> Layout:
+        """The same object for rosters that are equal to some of the last few."""
+        copy = {unit: tuple(roster) for unit, roster in rosters.items()}
+        layout = next((layout for known, layout in self._latest if known == copy), None)
+        if layout is None:
+            self._latest.appendleft((copy, layout := self._lay_out(rosters)))
+        return layout
+
+    def _lay_out(self, rosters: RosterMap) -> Layout:
         world, tracks = self._world, {}
         aboard: defaultdict[Hashable, list[Entry]] = defaultdict(list)
         for unit, steps in world.steps(rosters).items():

@@ -10,6 +10,7 @@ from rerail.engine.problem import Problem
 from rerail.rules.world import Step
 
 MOST_LIFTS = 6  # movements in one bridge
+MOST_EFFORT = 150_000  # after which an extra only waits for its roster to come back to it
 MOST_WAITING = 2  # ways of standing at one station that a search keeps
 
 
@@ -21,6 +22,8 @@ class _Halt:
     departure: Step | None
     coming: set[str]
     going: set[str]
+    is_long: bool = False  # there is time to uncouple and to couple
+    is_short: bool = False  # there is time for neither
 
 
 @dataclass
@@ -49,6 +52,7 @@ class ExtraWays(Ways):
             self._add_halts(base, steps)
         lifts = (halt.departure for halt in self._before.values() if halt.departure)
         self._lifts = sorted(lifts, key=lambda step: step.start)
+        self._most_effort = trials.effort + MOST_EFFORT
         self._starts = [step.start for step in self._lifts]
 
     def is_goal(self, step: Step) -> bool:
@@ -79,6 +83,8 @@ class ExtraWays(Ways):
         return self.after(place, movement)
 
     def bridge(self, place: Place, station: str, by: float, end: float) -> Iterator[Place]:
+        if self.trials.effort > self._most_effort:
+            return iter(())
         if self._scan is None or self._scan.start is not place:
             self._scan = _Scan(place, bisect_left(self._starts, place.free), {place.station: [place]}, {place: 0})
             self._scan.staying[self._halt(place)] = place
@@ -142,7 +148,9 @@ class ExtraWays(Ways):
                 halt.place = place
                 continue
             self._bases[step.key].append(base)
-            halt.departure = step
+            halt.departure, halt.is_long = step, self.has_time(halt.place, step, True, True)
+            singles = (self.has_time(halt.place, step, uncouples, not uncouples) for uncouples in (True, False))
+            halt.is_short = not (halt.is_long or any(singles))
             if step.hauled or step.key in self._before:
                 halt = _Halt(place, None, set(), set())
             else:
@@ -157,8 +165,12 @@ class ExtraWays(Ways):
         return None if host is None else self._first[host]
 
     def _can_leave(self, halt: _Halt, extra: str) -> bool:
+        if halt.is_long or halt.is_short:
+            return halt.is_long
         return self.has_time(halt.place, halt.departure, True, bool(halt.going - halt.coming - {extra}))
 
     def _can_join(self, halt: _Halt, extra: str) -> bool:
+        if halt.is_long or halt.is_short:
+            return halt.is_long
         sunk = halt.place.came_by is None and self.problem.standing[halt.place.unit].sunk_uncoupling
         return self.has_time(halt.place, halt.departure, sunk or bool(halt.coming - halt.going - {extra}), True)

@@ -56,6 +56,7 @@ class Ways(ABC):
 
     def __init__(self, problem: Problem, trials: Trials) -> None:
         self.problem, self.trials = problem, trials
+        self._vehicles = {unit: problem.world.type_of(unit).vehicles for unit in problem.parts}
         self.spells = {unit: problem.spells(unit) for unit in problem.parts}
 
     @abstractmethod
@@ -131,8 +132,7 @@ class Ways(ABC):
         """Whether the trip takes a train of these units."""
         if movement.kind != "trip":
             return True
-        world = self.problem.world
-        trip, kinds = world.trips[movement.id], [world.type_of(unit) for unit in units]
-        return (trip.max_vehicles is None or sum([kind.vehicles for kind in kinds]) <= trip.max_vehicles) and (
-            trip.unit_types is None or all(kind.id in trip.unit_types for kind in kinds)
-        )
+        trip = self.problem.world.trips[movement.id]
+        if trip.max_vehicles is not None and sum(map(self._vehicles.__getitem__, units)) > trip.max_vehicles:
+            return False
+        return trip.unit_types is None or all(self.problem.type_id(unit) in trip.unit_types for unit in units)

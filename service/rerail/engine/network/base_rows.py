@@ -80,9 +80,9 @@ class BaseRows:
         needs = list(self._tail_needs())
         returns = []
         for extra, station, spell in problem.hedge.rests:
-            shunt = problem.shunt_seconds(station) or 0
-            returns.append((extra, station, max(spell.end - shunt, spell.start + shunt + 1)))
-            needs.append((extra, station, spell.start + shunt))
+            seconds = problem.shunt_seconds(station) or 0
+            returns.append((extra, station, max(spell.end - seconds, spell.start + seconds + 1)))
+            needs.append((extra, station, spell.start + seconds))
             deliveries[station].append(returns[-1][2])
         for _, station, time in needs:
             withdrawals[station] += [time] if time < math.inf else []
