@@ -203,6 +203,11 @@ def test_spells_prove_a_unit_that_pooled_wear_does_not():
     assert SpellModel(problem, 10).bounds(300, 0).units_bound == 47
 
 
+def test_spells_prove_that_a_cap_leaves_no_way_to_the_workshops():
+    with pytest.raises(NoSolution, match="no rotations keep the maintenance windows"):
+        solve(generate_day(15, maintenance="short", max_empty_runs=3))
+
+
 def test_a_dive_drafts_the_empty_runs_that_save_the_last_unit():
     problem = build_problem(generate_day(6, maintenance="short"), 1, 1, single_rotation=False)
     tables, spells = build_tables(problem), SpellModel(problem, 7)

@@ -33,7 +33,7 @@ class Way(NamedTuple):
         return [arc.trip for arc in self.arcs if arc.trip is not None]
 
     def total(self, of: str) -> int:
-        return sum(arc.cycles if of == "units" else arc.runs for arc in self.arcs)
+        return sum(arc.cycles * (of == "units") + arc.runs * (of == "runs") for arc in self.arcs)
 
 
 @dataclass(frozen=True)

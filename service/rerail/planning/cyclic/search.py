@@ -64,7 +64,10 @@ def search(
     annealer.improve(FEWER_UNITS, draft.units_bound, share(0.15), patience=2)
     if annealer.falls_short_of(draft) and has_short_spells(problem):
         spells = SpellModel(problem, max_runs)
-        draft = _stronger(draft, spells.bounds(share(0.3), draft.units_bound))
+        closer = spells.bounds(share(0.3), draft.units_bound)
+        if closer is None:
+            return Outcome()
+        draft = _stronger(draft, closer)
         _dive(spells, annealer, tables, draft, share(0.6), seed)
     if annealer.falls_short_of(draft) and any(stock.stops for stock in problem.stocks):
         flow, units = FlowModel(problem, max_runs, with_maintenance=True), draft.units_bound

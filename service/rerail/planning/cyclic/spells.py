@@ -74,10 +74,13 @@ class SpellModel:
             limit = _soonest_limit(problem, stock)
             self._add_stock(index, Network(problem, stock, with_stops=limit is not None).arcs, limit)
 
-    def bounds(self, seconds: float, least_units: int) -> Draft:
-        """They are true however short the time. No connections yet."""
+    def bounds(self, seconds: float, least_units: int) -> Draft | None:
+        """They are true however short the time, and have no connections yet. None if there can be no rotations."""
         deadline = time.monotonic() + seconds
         units = max(least_units, self._least("units", deadline))
+        # With nothing to count but the rows left unmet, a bound above zero shows that some always are.
+        if not self._is_met() and self._least("nothing", deadline) > 0:
+            return None
         self._rows["units"].SetUb(units)
         return Draft(units, self._least("runs", deadline), None)
 
@@ -112,7 +115,7 @@ class SpellModel:
     def _solve_without(self, taken: set[int], runs: int, deadline: float) -> bool:
         """Whether all rows are met in time, with new spells that leave these trips alone."""
         self._least("runs", deadline, runs, taken)
-        return time.monotonic() < deadline and self._solver.Solve() == pywraplp.Solver.OPTIMAL and not self._is_unmet()
+        return time.monotonic() < deadline and self._is_met()
 
     def _least(self, total: str, deadline: float, bound: int = 0, taken: Set[int] = frozenset()) -> int:
         """Adds spells without the trips `taken`, until the bound on this total can rise no further."""
@@ -142,6 +145,9 @@ class SpellModel:
             for column in fresh:
                 objective.SetCoefficient(self._add_column(column), column.total(total))
         return bound
+
+    def _is_met(self) -> bool:
+        return self._solver.Solve() == pywraplp.Solver.OPTIMAL and not self._is_unmet()
 
     def _is_unmet(self) -> bool:
         return any(amount.solution_value() > 1e-5 for amount in self._unmet)
