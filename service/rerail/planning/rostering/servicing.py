@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rerail.model.activities import Maintenance
 from rerail.model.plan import MaintenanceType, UnitType, Workshop
-from rerail.rules.roster_rules import EARLY_WAIVER_HOURS
+from rerail.rules.limits import limit_missed
 from rerail.rules.walk import Wear
 from rerail.rules.world import Interval, World
 
@@ -69,7 +69,7 @@ class Diary:
             ]
             start, shop = min(starts, default=(math.inf, ""))
             ready = start + 60 * level.minutes
-            if ready > world.plan_end or _is_early(level, wear[level.id], ready):
+            if ready > world.plan_end or limit_missed(level, wear[level.id], ready):
                 return []
             visits.append(Maintenance(type=level.id, workshop=shop, start=world.time(start), end=world.time(ready)))
         return visits
@@ -95,9 +95,3 @@ class Diary:
                 if end <= closes and busiest < shop.capacity and not any(a < end and start < b for a, b in spells):
                     return start
         return math.inf
-
-
-def _is_early(level: MaintenanceType, wear: Wear, ends: float) -> bool:
-    if level.max_hours is not None and ends - wear.done_at >= 3600 * (level.max_hours - EARLY_WAIVER_HOURS):
-        return False
-    return wear.km_since < (level.min_km or 0) or wear.running_hours_since < (level.min_running_hours or 0)

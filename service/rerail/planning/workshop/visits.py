@@ -12,7 +12,8 @@ from rerail.model.plan import Plan
 from rerail.model.situation import unchanged
 from rerail.model.workshop import Job, Route, Task, WorkshopJobs, steps_of
 from rerail.rules.judge import Judge
-from rerail.rules.roster_rules import EARLY_WAIVER_HOURS, Scene
+from rerail.rules.limits import EARLY_WAIVER_HOURS
+from rerail.rules.roster_rules import Scene
 from rerail.rules.step import Step
 from rerail.rules.world import intervals
 
