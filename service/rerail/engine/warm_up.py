@@ -7,7 +7,7 @@ import numpy as np
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import floats, ints
 from rerail.engine.flow.builder import NetworkBuilder
-from rerail.engine.flow.dive import fix_beginnings
+from rerail.engine.flow.dive import Dive
 from rerail.engine.flow.fixing import overdraws
 from rerail.engine.flow.multipliers import project
 from rerail.engine.flow.network import ANYONE, EFFECT_COLUMNS, Fleet, costs_through
@@ -31,7 +31,7 @@ def warm_up() -> None:
     pricer = Pricer(network, None)
     root = Relaxation(task, pricer, pricer.cheapest(task.habit, 0.0, pricer.units), task.neutral_prices)
     root.explore(Deadline(0))
-    fix_beginnings(root.mixture, pricer, Pace(), 0, Deadline(60))
+    Dive(root.mixture, pricer, Pace(), Deadline(60), 0).fix_all_but(0)
     overdraws(network.arcs, task.rows, task.rows.target, 0)
     project(task.rows, root.mixture.prices.copy(), np.ones(1))
     costs_through(network.arcs, network.arcs.cost, network.fleet.source)

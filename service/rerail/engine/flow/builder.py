@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rerail.engine.flow.arrays import Floats, Ints, floats, ints, offsets, ranges
+from rerail.engine.flow.arrays import Floats, Ints, floats, ints, offsets
+from rerail.engine.flow.charges import Charges, distinct
 from rerail.engine.flow.network import (
     NO_EFFECT,
     Arcs,
@@ -78,15 +79,14 @@ class NetworkBuilder:
 
         entry_arc = np.concatenate(self._entry_arc)
         first_entry = offsets(np.bincount(entry_arc, minlength=self._arc_count))
-        entries = order_by(entry_arc, self._arc_count)[ranges(first_entry[order], first_entry[order + 1])]
-        arcs = Arcs(
-            first=offsets(np.bincount(number[tail[order]], minlength=number[-1])),
-            head=number[head[order]],
-            cost=np.concatenate(self._cost)[order],
-            first_entry=offsets(np.diff(first_entry)[order]),
-            entry_row=np.concatenate(self._entry_row)[entries],
-            entry_value=np.concatenate(self._entry_value)[entries],
-        )
+        entries = order_by(entry_arc, self._arc_count)
+        rows, values = np.concatenate(self._entry_row)[entries], np.concatenate(self._entry_value)[entries]
+        by_arc = Charges(np.concatenate(self._cost), first_entry, rows, values)
+        kinds, charge = distinct(by_arc, order)
+        charges, tail = by_arc.only(kinds), number[tail[order]]
+        if fleet.has_own_trips:
+            charges = charges.then_each_with(fleet.assignment_cost, fleet.assignment_row)
+        arcs = Arcs(offsets(np.bincount(tail, minlength=number[-1])), tail, number[head[order]], charge, charges)
         fleet = fleet._replace(source=number[fleet.source])
         return Packed(
             _with_reserves(arcs, link[order], effect[order], effects, ripe, number[ints(blocks)], fleet), tag[order]

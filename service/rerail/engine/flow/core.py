@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rerail.engine.flow.arrays import Floats, Ints, inlined, ints, kernel, offsets, ranges
+from rerail.engine.flow.arrays import Flags, Floats, Ints, inlined, ints, kernel, offsets
+from rerail.engine.flow.charges import Charges
 from rerail.engine.flow.heap import ITEM, KEY, drop_top, push
 from rerail.engine.flow.labels import Labels, cost_to_go
 from rerail.engine.flow.network import (
@@ -33,7 +34,15 @@ class Core(NamedTuple):
     arcs: Arcs
     original: Ints  # by arc: the network's arc
     source: Ints  # by unit; -1 for a unit that is left out
+    ends: Ints
     reach: float  # it holds every path that is less than this above its unit's cheapest
+
+    def without(self, banned: Flags) -> "Core":
+        """The same, with these arcs of the network priced out."""
+        cost, first_entry, *entries = self.arcs.charges
+        charges = Charges(np.append(cost, np.inf), np.append(first_entry, first_entry[-1]), *entries)
+        charge = np.where(banned[self.original], np.int32(len(cost)), self.arcs.charge)
+        return self._replace(arcs=self.arcs._replace(charge=charge, charges=charges))
 
 
 def grow_core(
@@ -68,19 +77,17 @@ def grow_core(
     assigned = owners != ANYONE
     assigned[assigned] = network.fleet.mark[owners[assigned], network.link[original[assigned]]] == NEW_ASSIGNMENT
 
-    first_entry = network.arcs.first_entry
-    entries = ranges(first_entry[original], first_entry[original + 1])
-    counts = first_entry[original + 1] - first_entry[original]
-    places = offsets(counts)[:-1][assigned]
-    arcs = Arcs(
-        first=offsets(np.bincount(number[edges[:, 0]], minlength=used.sum())),
-        head=number[edges[:, 2]],
-        cost=network.arcs.cost[original] + network.fleet.assignment_cost * assigned,
-        first_entry=offsets(counts + assigned),
-        entry_row=np.insert(network.arcs.entry_row[entries], places, network.fleet.assignment_row),
-        entry_value=np.insert(network.arcs.entry_value[entries], places, 1.0),
+    tail, charges = number[edges[:, 0]], network.arcs.charges
+    charge = ints(network.arcs.charge[original] + assigned * (len(charges.cost) // 2))
+    arcs = Arcs(offsets(np.bincount(tail, minlength=used.sum())), tail, number[edges[:, 2]], charge, charges)
+    return Core(
+        arcs, original, ints(np.where(source >= 0, number[source], -1)), ints(np.flatnonzero(ends[used])), reach
     )
-    return Core(arcs, original, ints(np.where(source >= 0, number[source], -1)), reach)
+
+
+def whole_core(network: Network, source: Ints) -> Core:
+    """All of the network, as if no unit needed maintenance or had marks."""
+    return Core(network.arcs, ints(np.arange(len(network.link))), source, ints(network.blocks[1:] - 1), np.inf)
 
 
 @inlined

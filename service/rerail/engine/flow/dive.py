@@ -1,7 +1,8 @@
 """Greedy cover by fixing: decisions are taken in order of time, and the mixtures adapt after every few.
 
 Fixing whole routes, as set covering does, soon leaves some tail that no unit can reach. Fixing only beginnings keeps
-every unit free to mend that. A step after which the cost leaps is taken back, and taken again one doubt at a time.
+every unit free to mend that. A step after which the cost leaps is taken back and halved, until the one decision that is
+to blame can be tried the other way.
 """
 
 from dataclasses import replace
@@ -9,61 +10,85 @@ from dataclasses import replace
 import numpy as np
 
 from rerail.engine.deadline import Deadline
+from rerail.engine.flow.core import Route
 from rerail.engine.flow.mixture import Mixture
-from rerail.engine.flow.partial import PartialRoutes
+from rerail.engine.flow.partial import SETTLED, PartialRoutes
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.program import solve_program
 from rerail.engine.flow.task import Solution
 from rerail.engine.flow.tuning import Pace
 
-SECOND_THOUGHTS = 20
+SECOND_THOUGHTS = 40
+STEPS_A_CORE = 20
 LOST = 8.0  # mixtures that miss a row by this much do not find their way back
-# The last jobs are left to an integer program.
-LAST_JOBS, MOST_LAST_JOBS, LAST_ARCS = 30, 200, 3000
+# The very last jobs are left to an integer program. If the late ones turn out dear, a second one takes them all.
+LAST_JOBS, LATE_JOBS, MOST_PROGRAM_JOBS = 15, 80, 200
+LAST_ARCS, LATE_ARCS = 2000, 5000
 
 
-def dive(mixture: Mixture, pricer: Pricer, pace: Pace, deadline: Deadline, seed: int) -> Solution | None:
-    task = mixture.task
-    routes = fix_beginnings(mixture, pricer, pace, min(LAST_JOBS, task.jobs // 3), deadline)
-    if routes.jobs_left > MOST_LAST_JOBS:
-        return None
-    routes.regrow(LAST_ARCS)
-    if (routes.core.source < 0).any():
-        return None
-    rows = task.rows._replace(target=routes.stems.left)
-    rest = solve_program(routes.core, rows, [], deadline.at_least(0.5), task.tolerance / 4, seed).solution
-    return rest and task.joined(routes.whole(rest.routes), rest)
+class Dive:
+    def __init__(self, mixture: Mixture, pricer: Pricer, pace: Pace, deadline: Deadline, seed: int) -> None:
+        self._task, self._pace, self._deadline, self._seed = mixture.task, pace, deadline, seed
+        self._routes, self._allowed = PartialRoutes(mixture, pricer, pace), deadline.remaining
+        self._cost, self._steps, self._second_thoughts = self._routes.settle(), 0, SECOND_THOUGHTS
+        self._suspects = 0  # how many of the next doubtful decisions include one that made the cost leap
 
+    def solve(self) -> Solution | None:
+        task = self._task
+        self.fix_all_but(min(LATE_JOBS, task.jobs // 2))
+        late, promised = self._routes.copy(), self._cost
+        self.fix_all_but(min(LAST_JOBS, task.jobs // 4))
+        found = self._finish(self._routes, LAST_ARCS, None)
+        if found and (found.cost < promised + self._pace.leap * task.scale or self._deadline.passed):
+            return found
+        return self._finish(late, LATE_ARCS, found) or found
 
-def fix_beginnings(mixture: Mixture, pricer: Pricer, pace: Pace, jobs_left: int, deadline: Deadline) -> PartialRoutes:
-    task, routes = mixture.task, PartialRoutes(mixture, pricer, pace)
-    allowed, careful_until, second_thoughts = deadline.remaining, -np.inf, SECOND_THOUGHTS
-    cost, steps = routes.settle(), 0
-    while routes.now < np.inf and routes.jobs_left >= jobs_left and deadline.elapsed < 1.1 * allowed + 0.2:
-        steps += 1
+    def fix_all_but(self, jobs: int) -> None:
+        until = self._task.job_time[-jobs] if jobs else np.inf
+        while self._routes.now < until and self._routes.violation < LOST:
+            if self._deadline.elapsed > 1.1 * self._allowed + 0.2:
+                break
+            self._step(until)
+
+    def _step(self, until: float) -> None:
+        task, pace, routes, deadline = self._task, self._pace, self._routes, self._deadline
         # Behind time it takes ever larger steps and no second thoughts: a dive that does not end is worth nothing.
-        late = deadline.remaining <= allowed * max(0.0, 0.6 * routes.jobs_left / max(1, task.jobs) - 0.05)
-        routes.pace = _hastier(routes.pace) if late else pace
-        if steps % pace.steps_a_core == 0 and not deadline.passed:
+        behind = deadline.remaining <= self._allowed * max(0.0, 0.6 * routes.jobs_left / max(1, task.jobs) - 0.05)
+        routes.pace = _hastier(routes.pace) if behind else pace
+        self._steps += 1
+        if self._steps % STEPS_A_CORE == 0 and not deadline.passed:
             routes.regrow()
-        careful, before = routes.now < careful_until and not late, routes.copy()
-        routes.fix_some(careful)
-        limit = cost + pace.leap * task.scale if second_thoughts and not late else np.inf
-        reached = routes.settle(limit)
-        if reached > limit:
-            second_thoughts -= 1
-            if not careful:
-                careful_until, routes = np.nextafter(routes.now, np.inf), before
-                continue
-            before.fix_some(careful, contrary=True)
-            if (otherwise := before.settle(limit)) < reached:
+        before = routes.copy()
+        doubts = routes.fix_some(until, (self._suspects + 1) // 2 if self._suspects and not behind else np.inf)
+        limit = self._cost + pace.leap * task.scale if self._second_thoughts and not behind else np.inf
+        reached, self._suspects = routes.settle(limit), max(0, self._suspects - doubts)
+        if reached > limit and doubts:
+            self._second_thoughts -= 1
+            if doubts > 1:
+                self._routes, self._suspects = before, doubts
+                return
+            self._suspects = 0
+            before.fix_some(until, 1, contrary=True)
+            if (otherwise := before.settle(reached)) < reached:
                 routes, reached = before, otherwise
-            if reached > limit:
-                reached = routes.settle()
-        if routes.violation > LOST:
-            break
-        cost = reached
-    return routes
+        if reached > limit and (routes.violation > SETTLED or reached > limit + 2 * pace.leap * task.scale):
+            # The core may lack what the decision calls for.
+            routes.regrow()
+            reached = routes.settle()
+        self._routes, self._cost = routes, reached
+
+    def _finish(self, routes: PartialRoutes, arcs: int, known: Solution | None) -> Solution | None:
+        """The best of what is left, on this many arcs and those of a solution that begins in the same way."""
+        if routes.jobs_left > MOST_PROGRAM_JOBS:
+            return None
+        task, stems = self._task, routes.stems
+        hint = [Route(unit, path[stems.length[unit] :]) for unit, path in known.routes] if known else []
+        core = routes.exact_core(arcs, hint)
+        if (core.source < 0).any():
+            return None
+        rows, deadline = task.rows._replace(target=stems.left), self._deadline.at_least(0.5)
+        rest = solve_program(core, rows, hint, deadline, task.tolerance / 4, self._seed, nodes=50).solution
+        return rest and task.joined(routes.whole(rest.routes), rest)
 
 
 def _hastier(pace: Pace) -> Pace:

@@ -63,17 +63,18 @@ def extend_stem(
     network: Network, decides: Flags, core: Core, pool: Pool, stems: Stems, missing: Floats, unit: int, place: int
 ) -> None:
     """Fix a column up to its next activity: the unit's source moves there, and so do its columns that get there."""
-    arcs, fleet = network.arcs, network.fleet
+    arcs, fleet, charge = network.arcs, network.fleet, network.arcs.charge
+    charge_cost, first_entry, entry_row, entry_value = arcs.charges
     filled, weight, cost, length, path, size, row, value = pool
     after = np.empty(fleet.reserve.shape[1])
     last, owner = -1, fleet.owner[unit]
     for arc in path[unit, place, : length[unit, place]]:
         stems.path[unit, stems.length[unit]] = last = arc
         stems.length[unit] += 1
-        stems.cost[0] += arcs.cost[arc]
-        for entry in range(arcs.first_entry[arc], arcs.first_entry[arc + 1]):
-            stems.left[arcs.entry_row[entry]] -= arcs.entry_value[entry]
-            missing[arcs.entry_row[entry]] -= arcs.entry_value[entry]
+        stems.cost[0] += charge_cost[charge[arc]]
+        for entry in range(first_entry[charge[arc]], first_entry[charge[arc] + 1]):
+            stems.left[entry_row[entry]] -= entry_value[entry]
+            missing[entry_row[entry]] -= entry_value[entry]
         if owner != ANYONE and fleet.mark[owner, network.link[arc]] == NEW_ASSIGNMENT:
             stems.cost[0] += fleet.assignment_cost
             stems.left[fleet.assignment_row] -= 1
@@ -100,9 +101,9 @@ def extend_stem(
             continue
         steps += 1
         for arc in path[unit, column, :steps]:
-            cost[unit, column] -= arcs.cost[arc]
-            for entry in range(arcs.first_entry[arc], arcs.first_entry[arc + 1]):
-                dropped[arcs.entry_row[entry]] += arcs.entry_value[entry]
+            cost[unit, column] -= charge_cost[charge[arc]]
+            for entry in range(first_entry[charge[arc]], first_entry[charge[arc] + 1]):
+                dropped[entry_row[entry]] += entry_value[entry]
         if owner != ANYONE and fleet.mark[owner, network.link[last]] == NEW_ASSIGNMENT:
             cost[unit, column] -= fleet.assignment_cost
             dropped[fleet.assignment_row] += 1
@@ -159,10 +160,11 @@ def rule_out(
 @kernel
 def overdraws(arcs: Arcs, rows: Rows, left: Floats, arc: int) -> bool:
     """Whether the arc takes more from a stock than has been delivered by then."""
-    for entry in range(arcs.first_entry[arc], arcs.first_entry[arc + 1]):
-        row = arcs.entry_row[entry]
-        if arcs.entry_value[entry] < 0 and rows.carries[row]:
-            stock = arcs.entry_value[entry] - left[row]
+    _, first_entry, entry_row, entry_value = arcs.charges
+    for entry in range(first_entry[arcs.charge[arc]], first_entry[arcs.charge[arc] + 1]):
+        row = entry_row[entry]
+        if entry_value[entry] < 0 and rows.carries[row]:
+            stock = entry_value[entry] - left[row]
             while row > 0 and rows.carries[row - 1]:
                 row -= 1
                 stock -= left[row]

@@ -6,17 +6,22 @@ import numpy as np
 
 from rerail.engine.flow.arrays import Floats, Ints, floats
 from rerail.engine.flow.core import Core, Route
-from rerail.engine.flow.multipliers import Multipliers, improve_prices, project
-from rerail.engine.flow.pool import add_columns, drop_impossible, empty_pool
-from rerail.engine.flow.rows import Rows
+from rerail.engine.flow.multipliers import ADVANCE, Crowding, Multipliers, improve_prices
+from rerail.engine.flow.pool import add_columns, costs_to_go, drop_impossible, empty_pool
 from rerail.engine.flow.task import Task
-from rerail.engine.flow.tuning import Gait
+from rerail.engine.flow.tuning import FULL_BATCH, Gait
 
-COLUMNS_A_UNIT = 24
-# A row whose price keeps moving one way has far to go, as when a trip cannot be covered: its step grows.
-DRIFT, GROWTH = 0.03, 2.0
-STRAIGHT, STRIDE = 0.85, 3.0  # a cosine; repeats of a move
-WORTHWHILE = 0.05  # of the scale: a move that raises the bound by less only wanders among equally good prices
+COLUMNS_A_UNIT = 32
+# Of the step: a stock's price is shared by many rows, and a total is missed by much more than a job is.
+STOCK_STEP, TOTAL_STEP = 2.5, 0.1
+CROWDING, STOCK_CROWDING = 0.1, 0.03  # of the regret by job
+JOBS_SPREAD = 0.3  # the sum over all jobs is noisier than that over the tails
+# Prices may have far to go, as when a trip cannot be covered. The step of a row grows while its price moves one way,
+# and all steps grow while a batch raises the bound by much more than the mixtures regret.
+DRIFT, GROWTH, CLEAR_GAIN = 0.03, 2.0, 3.0
+# Of the scale.
+WORTHWHILE = 0.01  # a batch that gains less only wanders among equally good prices
+MOST_REGRET_A_JOB = 0.2
 
 
 class Mixture:
@@ -29,60 +34,57 @@ class Mixture:
         self.state = Multipliers(prices.copy(), target.copy(), np.zeros(len(prices)), np.zeros(len(rows.loose_cost)))
         self.prices = prices.copy()
         """The mean of the last steps' prices, which is steadier than the last."""
+        self._missed = target.copy()  # likewise
         self.closed = task.exclusive & (target <= 0)
-        self._stride, self._last_trend = 0.0, np.zeros(len(prices))
-        self._boost, self._last_move = np.ones(len(prices)), np.zeros(len(prices))
+        self._boost, self._last_move, self._haste = np.ones(len(prices)), np.zeros(len(prices)), 1.0
 
     def copy(self) -> "Mixture":
         return copy.deepcopy(self, {id(self.task): self.task})
 
     def take_in(self, core: Core) -> None:
-        add_columns(core, self.pool, self.units, self.open_prices(), self.state.missing, np.zeros(len(self.prices)))
+        prices, uncrowded = self.open_prices(), np.zeros(len(self.prices))
+        add_columns(core, self.pool, self.units, prices, costs_to_go(core, prices), self.state.missing, uncrowded)
 
     def open_prices(self) -> Floats:
         return floats(np.where(self.closed, -np.inf, self.prices))
 
-    def improve(self, core: Core, gait: Gait, batches: int, box: float = np.inf) -> None:
-        """No price moves further than the box, a share of the task's scale, times its boost."""
+    def improve(self, core: Core, gait: Gait, centre: Floats | None = None, box: float = np.inf) -> None:
+        """One batch. No price moves further from the centre than the box, a share of the scale, times its boosts."""
         task, rows, state = self.task, self.task.rows, self.state
-        priced = (rows.under_cost > 0) | (rows.over_cost > 0)
-        if box < np.inf:
+        if centre is not None:
             boost = np.where(task.in_stock, self._boost[task.in_stock].max(initial=1), self._boost)
-            reach = box * task.scale * boost
+            reach = np.maximum(box * task.scale * boost * self._haste, np.abs(self.prices - centre))
             rows = rows._replace(
-                under_cost=np.minimum(rows.under_cost, self.prices + reach),
-                over_cost=np.minimum(rows.over_cost, reach - self.prices),
+                under_cost=np.minimum(rows.under_cost, centre + reach),
+                over_cost=np.minimum(rows.over_cost, reach - centre),
             )
-        for _ in range(batches):
-            state.step[:] = priced * gait.step * task.scale * self._boost
-            before, mean_before = state.price.copy(), self.prices
-            self.prices = improve_prices(core, rows, self.pool, state, self.units, self.closed, gait)
-            move = state.price - before
-            noise = np.abs(state.missing[: task.jobs]).sum() / max(1, task.jobs)
-            steady_miss = max(DRIFT, 2 * noise) * gait.damping * gait.rounds * gait.steps * state.step
-            drifting = (move * self._last_move > 0) & (np.abs(move) > steady_miss)
-            self._boost = np.clip(self._boost * np.where(drifting, GROWTH, 1 / GROWTH), 1, gait.most_boost)
-            self._stride_on(self.prices - mean_before, rows)
-            self._last_move = move
+        priced, kinds = (task.rows.under_cost > 0) | (task.rows.over_cost > 0), [task.in_stock, task.totals]
+        step = priced * task.scale * gait.step * np.select(kinds, [STOCK_STEP, TOTAL_STEP], 1)
+        state.step[:] = step * self._boost * self._haste
+        jobs = max(1, task.jobs - int(self.closed[: task.jobs].sum()))
+        weights = priced * np.select(kinds, [STOCK_CROWDING, 0], CROWDING) / jobs
+        crowding = Crowding(weights, MOST_REGRET_A_JOB * task.scale * jobs)
+        before, mean_before = state.price.copy(), self.prices
+        self.prices, self._missed, regret = improve_prices(
+            core, rows, self.pool, state, self.units, self.closed, crowding, gait
+        )
+        self._adapt_boost(state.price - before, gait)
+        gain = (self.prices - mean_before) @ self._missed * FULL_BATCH / gait.rounds
+        clear = gain > CLEAR_GAIN * regret + WORTHWHILE * task.scale
+        change = GROWTH if clear else 1 / GROWTH if gain > regret else 1 / GROWTH**2
+        self._haste = min(max(self._haste * change, 1.0), gait.most_boost)
 
-    def _stride_on(self, move: Floats, rows: Rows) -> None:
-        """Prices that creep along a straight line repeat their move, which so grows, as far as their limits allow.
-
-        They creep when many rows share one shortage, each too little to count as drifting.
-        """
-        last, self._last_trend = self._last_trend, move
-        straight = move @ last > STRAIGHT * np.linalg.norm(move) * np.linalg.norm(last)
-        self._stride = 0.0
-        if straight and move @ self.state.missing > WORTHWHILE * self.task.scale:
-            price, leading = self.state.price, np.abs(move) > 0.1 * np.abs(move).max()
-            room = np.where(move > 0, rows.under_cost - price, rows.over_cost + price)[leading] / np.abs(move[leading])
-            self._stride = min(STRIDE, max(0.0, room.min()))
-            price += self._stride * move
-            project(rows, price, self.state.step)
+    def _adapt_boost(self, move: Floats, gait: Gait) -> None:
+        jobs, state = self.task.jobs, self.state
+        noise = np.abs(state.missing[:jobs]).sum() / max(1, jobs)
+        steady_miss = max(DRIFT, 2 * noise) * ADVANCE * gait.rounds * state.step
+        drifting = (move * self._last_move > 0) & (np.abs(move) > steady_miss)
+        self._boost = np.clip(self._boost * np.where(drifting, GROWTH, 1 / GROWTH), 1, gait.most_boost)
+        self._last_move = move
 
     @property
     def drifting(self) -> bool:
-        return bool((self._boost > GROWTH).any()) or self._stride > 0
+        return bool((self._boost > GROWTH).any()) or self._haste > 1
 
     @property
     def strained(self) -> bool:
@@ -97,7 +99,11 @@ class Mixture:
         ]
 
     def calm_down(self) -> None:
-        self._boost = np.ones(len(self.prices))
+        self._boost, self._haste = np.ones(len(self.prices)), 1.0
+
+    def return_to(self, prices: Floats) -> None:
+        self.prices, self.state.price[:] = prices, prices
+        self.calm_down()
 
     def forget_impossible(self) -> None:
         drop_impossible(self.task.network, self.pool)
@@ -109,15 +115,18 @@ class Mixture:
         own = self.pool.weight[held] @ self.pool.cost[held] + state.loose @ rows.loose_cost
         return float(own + state.missing @ self.prices)
 
-    def violation(self, stock_weight: float = 1.0) -> float:
+    def violation(self) -> float:
         """The most that any row is missed by, unless its price says that missing it is the cheaper way."""
-        rows, missing = self.task.rows, self.state.missing
+        rows, missing = self.task.rows, self._missed
         lacking = missing.copy()
         in_stock = self.task.in_stock
         total = np.cumsum(missing * in_stock)
         opening = in_stock & ~np.roll(rows.carries, 1)
         before = (total - missing)[np.maximum.accumulate(np.where(opening, np.arange(len(missing)), 0))]
-        lacking[in_stock] = stock_weight * (total - before)[in_stock]
+        lacking[in_stock] = (total - before)[in_stock]
         short = np.where(self.prices < 0.99 * rows.under_cost, lacking, 0)
         over = np.where((-self.prices < 0.99 * rows.over_cost) & ~in_stock, -missing, 0)
-        return float(max((short * (rows.under_cost > 0)).max(), (over * (rows.over_cost > 0)).max()))
+        # One unit too few may be spread thinly over many rows that are alike. Noise cancels in their sum.
+        needed, jobs = short * (self.task.exclusive & (rows.under_cost > 0)), self.task.jobs
+        spread = max(JOBS_SPREAD * needed[:jobs].sum(), needed[jobs:].sum())
+        return float(max((short * (rows.under_cost > 0)).max(), (over * (rows.over_cost > 0)).max(), spread))

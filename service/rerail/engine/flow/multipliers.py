@@ -11,9 +11,13 @@ import numpy as np
 
 from rerail.engine.flow.arrays import Flags, Floats, Ints, kernel
 from rerail.engine.flow.core import Core
-from rerail.engine.flow.pool import Pool, add_columns, column_price
+from rerail.engine.flow.pool import Pool, add_columns, column_price, costs_to_go, regret
 from rerail.engine.flow.rows import Rows
 from rerail.engine.flow.tuning import Gait
+
+# Whole steps by which the prices move between two pricings. Much more and they swing, whatever the size of a step.
+ADVANCE = 1.2
+LOOK_EVERY = 5  # steps between looks at the columns that are not in use
 
 
 class Multipliers(NamedTuple):
@@ -25,34 +29,68 @@ class Multipliers(NamedTuple):
     loose: Floats  # the loose variables' values
 
 
+class Crowding(NamedTuple):
+    """How far a new column lowers its rows' prices for the units after it: in proportion to the mixtures' regret."""
+
+    weight: Floats  # by row
+    most_regret: float
+
+
 @kernel
 def improve_prices(
-    core: Core, rows: Rows, pool: Pool, multipliers: Multipliers, units: Ints, closed: Flags, gait: Gait
-) -> Floats:
-    """One batch of pricings, with some steps after each. Returns the mean prices of its later half."""
+    core: Core,
+    rows: Rows,
+    pool: Pool,
+    multipliers: Multipliers,
+    units: Ints,
+    closed: Flags,
+    crowding: Crowding,
+    gait: Gait,
+) -> tuple[Floats, Floats, float]:
+    """One batch of pricings, with some steps after each.
+
+    Returns the mean prices and misses of its later half, and the last regret.
+    """
     price, missing, step, _ = multipliers
-    trial, before, mean = price.copy(), price.copy(), np.zeros(len(price))
+    trial, ahead, stiffness = price.copy(), price.copy(), step.copy()
+    mean_price, mean_missing, later = np.zeros(len(price)), np.zeros(len(price)), gait.rounds - gait.rounds // 2
+    regretted = 0.0
     for round_ in range(gait.rounds):
         for row in range(len(price)):
             trial[row] = -np.inf if closed[row] else price[row]
+        to_go = costs_to_go(core, trial)
+        regretted = regret(core, pool, units, trial, to_go)
+        lowering = crowding.weight * min(regretted, crowding.most_regret)
         # The order turns, so that no unit always has the last pick.
-        add_columns(core, pool, np.roll(units, 37 * round_), trial, missing, gait.crowding * step)
+        add_columns(core, pool, np.roll(units, 37 * round_), trial, to_go, missing, lowering)
         for number in range(gait.steps):
             for row in range(len(price)):
-                before[row] = price[row]
-                price[row] += step[row] * missing[row]
-            project(rows, price, step)
+                ahead[row] = price[row] + step[row] * missing[row]
+            project(rows, ahead, step)
             for row in range(len(price)):
                 # The mixtures answer the price after one more whole step, which damps the swing.
-                pull = price[row] - before[row]
-                price[row] = before[row] + gait.damping * pull
+                pull = ahead[row] - price[row]
+                price[row] += ADVANCE / gait.steps * pull
                 trial[row] = -np.inf if closed[row] else price[row] + pull
-            _remix(pool, units, trial, missing, step, number % gait.look_every == 0)
+            if number % LOOK_EVERY == 0:
+                _soften_stocks(rows.carries, ahead, step, stiffness)
+            _remix(pool, units, trial, missing, stiffness, number % LOOK_EVERY == 0)
             _move_loose(rows, multipliers, trial)
-        if round_ >= gait.rounds // 2:
-            for row in range(len(price)):
-                mean[row] += price[row] / (gait.rounds - gait.rounds // 2)
-    return mean
+            for row in range(len(price) if round_ >= gait.rounds // 2 else 0):
+                mean_price[row] += price[row] / (later * gait.steps)
+                mean_missing[row] += missing[row] / (later * gait.steps)
+    return mean_price, mean_missing, regretted
+
+
+@kernel
+def _soften_stocks(carries: Flags, price: Floats, step: Floats, stiffness: Floats) -> None:
+    """Rows of a stock that share one price share what is put into any of them, so that price answers less."""
+    first = 0
+    for row in range(len(price)):
+        if not (carries[row] and price[row + 1] == price[row]):
+            for pooled in range(first, row + 1):
+                stiffness[pooled] = step[pooled] / np.sqrt(row + 1 - first)
+            first = row + 1
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerail.engine.flow.arrays import Flags, Floats, Ints, inlined, kernel
+from rerail.engine.flow.charges import Charges, priced
 
 # What a link means to one unit in particular.
 PLAIN, NEW_ASSIGNMENT, BLOCKED = 0, 1, 2
@@ -24,14 +25,17 @@ EFFECT_COLUMNS = 6
 
 
 class Arcs(NamedTuple):
-    """Arcs in order of their tails. Every arc leads to a higher node; a node without arcs is a sink."""
+    """Arcs in order of their tails. Every arc leads to a higher node. In a network, a node without arcs is a sink."""
 
     first: Ints  # by node
+    tail: Ints
     head: Ints
-    cost: Floats
-    first_entry: Ints
-    entry_row: Ints
-    entry_value: Floats
+    charge: Ints
+    charges: Charges  # if any unit has new assignments, the second half is the first with one of them added
+
+    @property
+    def cost(self) -> Floats:
+        return self.charges.cost[self.charge]
 
 
 class Fleet(NamedTuple):
@@ -41,6 +45,10 @@ class Fleet(NamedTuple):
     mark: NDArray[np.int8]  # by owner and link
     assignment_cost: float
     assignment_row: int
+
+    @property
+    def has_own_trips(self) -> bool:
+        return bool((self.mark == NEW_ASSIGNMENT).any())
 
 
 class Network(NamedTuple):
@@ -56,14 +64,8 @@ class Network(NamedTuple):
     fleet: Fleet
 
 
-@kernel
 def reduced_costs(arcs: Arcs, prices: Floats) -> Floats:
-    reduced = arcs.cost.copy()
-    first_entry, entry_row, entry_value = arcs.first_entry, arcs.entry_row, arcs.entry_value
-    for arc in range(len(reduced)):
-        for entry in range(first_entry[arc], first_entry[arc + 1]):
-            reduced[arc] -= entry_value[entry] * prices[entry_row[entry]]
-    return reduced
+    return priced(arcs.charges, prices)[arcs.charge]
 
 
 @inlined

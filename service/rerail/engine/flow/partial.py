@@ -12,11 +12,13 @@ from rerail.engine.flow.mixture import Mixture
 from rerail.engine.flow.network import NO_EFFECT, reduced_costs
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.task import Task
-from rerail.engine.flow.tuning import Pace
+from rerail.engine.flow.tuning import Pace, core_size
 
 SURE = 0.9
-CORE_ARCS_A_JOB = 100
-LAST_ATTEMPTS, ROUGHLY_SETTLED = 5, 1.5
+BOX = 0.2
+SETTLED = 0.3  # the most that a row may be missed by before the next step
+RISK = 0.6  # how much of a later job or tail one step may take from the mixtures
+COST_OF_VIOLATION = 5.0  # of the scale: what stays missed is likely to come dear
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,10 @@ class _Decisions:
 
     @classmethod
     def of(cls, task: Task) -> "_Decisions":
-        network, arcs, rows = task.network, task.network.arcs, task.rows
-        decides, couples = task.link_time[network.link] < np.inf, np.zeros(len(arcs.head), np.bool_)
-        taking = np.flatnonzero((arcs.entry_value < 0) & task.in_stock[arcs.entry_row])
-        couples[np.searchsorted(arcs.first_entry, taking, side="right") - 1] = True
+        network, charges, rows = task.network, task.network.arcs.charges, task.rows
+        decides = task.link_time[network.link] < np.inf
+        taking = (charges.entry_value < 0) & task.in_stock[charges.entry_row]
+        couples = np.isin(network.arcs.charge, charges.of_entry[taking], kind="table")
         most = np.repeat(rows.loose_limit, np.diff(rows.loose_first)) * np.maximum(0, rows.loose_value)
         return cls(
             decides,
@@ -76,44 +78,48 @@ class PartialRoutes:
         stems = self.stems
         return [Route(unit, np.concatenate((stems.path[unit, : stems.length[unit]], path))) for unit, path in rest]
 
-    def regrow(self, size: int | None = None) -> None:
-        mixture, pricer = self._mixture, self._pricer.on(self._network)
-        cheapest = pricer.price(mixture.open_prices(), mixture.units, self._banned())
-        size = CORE_ARCS_A_JOB * (self.jobs_left + 100) if size is None else size
-        self.core = pricer.core([*cheapest, *mixture.support(-1 if self.pace.keeps_unused else 0)], size)
-        self._pricer, self._fresh = pricer, True
+    def regrow(self) -> None:
+        seeds = [*self._price(), *self._mixture.support()]
+        self.core = self._pricer.wide_core(seeds, int(self.pace.core_share * core_size(self.jobs_left)))
+
+    def exact_core(self, size: int, known: list[Route]) -> Core:
+        seeds = [*self._price(), *self._mixture.support(-1), *known]
+        return self._pricer.core(seeds, size)
+
+    def _price(self) -> list[Route]:
+        self._pricer = self._pricer.on(self._network)
+        return self._pricer.price(self._mixture.open_prices(), self._mixture.units, self._banned())
 
     def settle(self, limit: float = np.inf) -> float:
         """Let the mixtures adapt until they meet the rows or cost more than the limit. Returns their cost."""
         pace, mixture = self.pace, self._mixture
         self._rescue()
-        for attempt in range(pace.patience + LAST_ATTEMPTS):
+        for attempt in range(pace.patience):
             if (attempt and attempt % 2 == 0) or (attempt == 1 and mixture.strained):
                 self.regrow()
-            if self._fresh and not pace.keeps_unused:
-                mixture.pool.cost[mixture.pool.weight == 0] = np.inf  # they may not lie in the new core
-            self._fresh = False
-            mixture.improve(self._open_core(), pace.gait, batches=2, box=pace.box * 2**attempt)
+            core, centre = self._open_core(), mixture.prices
+            for _ in range(2):
+                mixture.improve(core, pace.gait, centre, BOX * 2**attempt)
             cost = mixture.cost() + float(self.stems.cost[0])
-            balance = pace.settled if attempt + 1 < pace.patience else ROUGHLY_SETTLED
-            self.violation = mixture.violation(pace.stock_weight)
-            if self.violation < balance or (cost > limit and attempt >= 2):
+            self.violation = mixture.violation()
+            if self.violation < SETTLED or (cost > limit and attempt):
                 break
-        return cost
+        return cost + COST_OF_VIOLATION * self._task.scale * max(0.0, self.violation - SETTLED)
 
-    def fix_some(self, careful: bool = False, contrary: bool = False) -> None:
-        """When careful, stop after the first doubtful decision; when contrary too, take that one the other way."""
+    def fix_some(self, until: float, most_doubts: float, contrary: bool = False) -> int:
+        """Returns how many of the decisions were doubtful. When contrary, those are taken the other way."""
         task, network, mixture, decisions = self._task, self._network, self._mixture, self._decisions
         pool, missing = mixture.pool, mixture.state.missing
-        settled, doubted, stranded = missing.copy(), False, False
-        while not (careful and doubted) and not stranded:
+        settled, doubts, stranded = missing.copy(), 0, False
+        while doubts < most_doubts and not stranded:
             choice = next_choice(network, decisions.decides, task.link_time, pool)
             if self._is_upset(missing - settled, choice.time):
                 break
             self.now = choice.time
-            if choice.time == np.inf:
+            if choice.time >= until:
                 break
             doubted = choice.weight < SURE and choice.total > 1 - SURE
+            doubts += doubted
             wanted, overruled = choice.total >= 0.5, contrary and doubted
             shunts = network.effect[choice.arc] == NO_EFFECT
             if not wanted and not overruled:
@@ -128,6 +134,7 @@ class PartialRoutes:
             stranded = self._rule_out()
         self._past |= task.link_time < self.now
         self._rule_out()
+        return doubts
 
     def _is_upset(self, lost: Floats, time: float) -> bool:
         task, pace = self._task, self.pace
@@ -136,7 +143,7 @@ class PartialRoutes:
         ahead = slice(soon if soon < task.jobs else None)
         return bool(
             np.abs(lost[:due]).max(initial=0) > pace.near
-            or lost[ahead][self._decisions.needed[ahead]].max(initial=0) > pace.risk
+            or lost[ahead][self._decisions.needed[ahead]].max(initial=0) > RISK
             or np.abs(lost).sum() > pace.upset
         )
 
@@ -151,9 +158,7 @@ class PartialRoutes:
         return banned
 
     def _open_core(self) -> Core:
-        core = self.core
-        gone = self._past[self._network.link[core.original]] | np.isin(core.original, self._banned_arcs)
-        return core._replace(arcs=core.arcs._replace(cost=np.where(gone, np.inf, core.arcs.cost)))
+        return self.core.without(self._banned())
 
     def _rescue(self) -> None:
         """Find a column for each unit that the core has none for."""

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rerail.engine.flow.arrays import Floats, Ints, inlined, kernel
+from rerail.engine.flow.charges import priced
 from rerail.engine.flow.core import Core, Route
-from rerail.engine.flow.network import ANYONE, Network, advance, reduced_costs
-
-TRIALS = 2
+from rerail.engine.flow.network import ANYONE, Arcs, Network, advance
 
 
 class Pool(NamedTuple):
@@ -54,51 +53,84 @@ def column_price(cost: Floats, size: Ints, row: Ints, value: Floats, unit: int, 
 
 
 @kernel
-def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Floats, crowding: Floats) -> None:
+def costs_to_go(core: Core, prices: Floats) -> Floats:
+    """By node, the reduced cost of the cheapest way to an end."""
+    tail, head, charge, reduced = core.arcs.tail, core.arcs.head, core.arcs.charge, priced(core.arcs.charges, prices)
+    to_go = np.full(len(core.arcs.first) - 1, np.inf)
+    for node in core.ends:
+        to_go[node] = 0.0
+    for arc in range(len(head) - 1, -1, -1):
+        # Unsigned indices spare the test for negative ones, and this loop has no other branch.
+        node = np.uint32(tail[arc])
+        to_go[node] = min(to_go[node], reduced[np.uint32(charge[arc])] + to_go[np.uint32(head[arc])])
+    return to_go
+
+
+@kernel
+def regret(core: Core, pool: Pool, units: Ints, prices: Floats, to_go: Floats) -> float:
+    """How much more the mixtures cost at these prices than the cheapest paths do."""
+    filled, weight, cost, _, _, size, row, value = pool
+    total = 0.0
+    for unit in units:
+        for place in range(filled[unit] if core.source[unit] >= 0 else 0):
+            if weight[unit, place] > 0:
+                excess = column_price(cost, size, row, value, unit, place, prices) - to_go[core.source[unit]]
+                total += weight[unit, place] * excess if 0 < excess < np.inf else 0.0
+    return total
+
+
+@kernel
+def _walk(arcs: Arcs, to_go: Floats, prices: Floats, node: int, taken: Ints) -> tuple[int, float]:
+    """Write the path that looks best to `taken`. Returns its length and its reduced cost."""
+    first, _, head, charge, (cost, first_entry, entry_row, entry_value) = arcs
+    steps, total = 0, 0.0
+    while first[node] < first[node + 1]:
+        least, best = np.inf, -1
+        for arc in range(first[node], first[node + 1]):
+            kind = np.uint32(charge[arc])
+            through = cost[kind] + to_go[np.uint32(head[arc])]
+            for entry in range(first_entry[kind], first_entry[kind + 1]):
+                through -= entry_value[entry] * prices[entry_row[entry]]
+            if through < least:
+                least, best = through, arc
+        taken[steps], node = best, head[best]
+        steps, total = steps + 1, total + least - to_go[node]
+    return steps, total
+
+
+@kernel
+def _correct(arcs: Arcs, to_go: Floats, prices: Floats, taken: Ints) -> None:
+    """Bring the costs to go along a path up to date with the prices."""
+    first, tail, head, charge, (cost, first_entry, entry_row, entry_value) = arcs
+    for step in range(len(taken) - 1, -1, -1):
+        node, least = tail[taken[step]], np.inf
+        for arc in range(first[node], first[node + 1]):
+            kind = np.uint32(charge[arc])
+            through = cost[kind] + to_go[np.uint32(head[arc])]
+            for entry in range(first_entry[kind], first_entry[kind + 1]):
+                through -= entry_value[entry] * prices[entry_row[entry]]
+            least = min(least, through)
+        to_go[node] = least
+
+
+@kernel
+def add_columns(
+    core: Core, pool: Pool, units: Ints, prices: Floats, to_go: Floats, missing: Floats, crowding: Floats
+) -> None:
     """Give each unit its cheapest path in the core, in place of a column that it can do without.
 
     Units that are alike would all get the same path, so each new column lowers the prices of its rows by `crowding`
     for the units after it. A price of minus infinity closes a row: columns that use it hand their weight to the
     new one.
     """
-    first, head, arc_cost, first_entry, entry_row, entry_value = core.arcs
+    charge, (charge_cost, first_entry, entry_row, entry_value) = core.arcs.charge, core.arcs.charges
     filled, weight, cost, length, path, size, row, value = pool
-    reduced = reduced_costs(core.arcs, prices)
-    to_go, choice = np.zeros(len(first) - 1), np.full(len(first) - 1, -1, np.int32)
-    for node in range(len(first) - 2, -1, -1):
-        if first[node] < first[node + 1]:
-            least, best = np.inf, -1
-            for arc in range(first[node], first[node + 1]):
-                through = reduced[arc] + to_go[head[arc]]
-                if through < least:
-                    least, best = through, arc
-            to_go[node], choice[node] = least, best
-
-    trials = TRIALS if crowding.any() else 0
-    walk = np.empty(path.shape[2], np.int32)
+    taken = np.empty(path.shape[2], np.int32)
     position = np.full(len(prices), -1, np.int32)
     for unit in units:
-        node = core.source[unit]
-        if node < 0 or to_go[node] == np.inf:
+        source = core.source[unit]
+        if source < 0 or to_go[source] == np.inf:
             continue
-        for _ in range(trials):
-            # Walk the best path under the new prices and correct the costs along it, until they hold.
-            steps, at = 0, node
-            while first[at] < first[at + 1]:
-                walk[steps], steps = at, steps + 1
-                at = head[choice[at]]
-            expected = to_go[node]
-            for at in walk[:steps][::-1]:
-                least, best = np.inf, choice[at]
-                for arc in range(first[at], first[at + 1]):
-                    through = arc_cost[arc] + to_go[head[arc]]
-                    for entry in range(first_entry[arc], first_entry[arc + 1]):
-                        through -= entry_value[entry] * prices[entry_row[entry]]
-                    if through < least:
-                        least, best = through, arc
-                to_go[at], choice[at] = least, best
-            if abs(to_go[node] - expected) < 1e-6:
-                break
         least, worst, spare, freed = np.inf, -np.inf, 0, 0.0 if filled[unit] else 1.0
         for place in range(filled[unit]):
             price = column_price(cost, size, row, value, unit, place, prices)
@@ -110,7 +142,13 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
             lighter = weight[unit, place] < weight[unit, spare]
             if lighter or (weight[unit, place] == weight[unit, spare] and price > worst):
                 worst, spare = price, place
-        if to_go[node] == np.inf or (freed == 0 and to_go[node] > least - 1e-6):
+        if freed == 0 and to_go[source] > least - 1e-6:
+            continue
+        steps, reduced = _walk(core.arcs, to_go, prices, source, taken)
+        if reduced > to_go[source] + 1e-6:
+            _correct(core.arcs, to_go, prices, taken[:steps])
+            steps, reduced = _walk(core.arcs, to_go, prices, source, taken)
+        if freed == 0 and reduced > least - 1e-6:
             continue
         if filled[unit] < weight.shape[1] and (filled[unit] == 0 or worst < np.inf):
             spare = filled[unit]
@@ -119,12 +157,11 @@ def add_columns(core: Core, pool: Pool, units: Ints, prices: Floats, missing: Fl
         for entry in range(size[unit, spare]):
             missing[row[unit, spare, entry]] += weight[unit, spare] * value[unit, spare, entry]
         weight[unit, spare] += freed
-        steps, entries, total = 0, 0, 0.0
-        while choice[node] >= 0:
-            arc = choice[node]
-            path[unit, spare, steps] = core.original[arc]
-            steps, total, node = steps + 1, total + arc_cost[arc], head[arc]
-            for entry in range(first_entry[arc], first_entry[arc + 1]):
+        entries, total = 0, 0.0
+        for step in range(steps):
+            arc = taken[step]
+            path[unit, spare, step], total = core.original[arc], total + charge_cost[charge[arc]]
+            for entry in range(first_entry[charge[arc]], first_entry[charge[arc] + 1]):
                 at = entry_row[entry]
                 if position[at] < 0:
                     position[at], row[unit, spare, entries], value[unit, spare, entries] = entries, at, 0.0

@@ -9,8 +9,11 @@ import numpy as np
 from rerail.engine.flow.arrays import Flags, Floats, Ints, ints
 from rerail.engine.flow.core import Core, Route, grow_core
 from rerail.engine.flow.labels import empty_labels, relabel
-from rerail.engine.flow.network import Network, reduced_costs
+from rerail.engine.flow.network import Network, costs_through, reduced_costs
 from rerail.engine.flow.search import Pathfinder
+from rerail.engine.flow.wide_core import widen
+
+SAMPLE = 20_000
 
 
 class Pricer:
@@ -19,6 +22,7 @@ class Pricer:
         self.units = ints(np.arange(len(network.fleet.source)))
         self.least = np.zeros(len(self.units))
         """By unit, a cost that none of its routes is below."""
+        self._is_personal, self._widening = network.fleet.has_own_trips, 3.0
         self._labels, self._finder = empty_labels(network), Pathfinder(network)
 
     def cheapest(self, costs: Floats, assignment_price: float, units: Ints) -> list[Route]:
@@ -64,3 +68,23 @@ class Pricer:
         """For the seeds' units, under the costs that were priced last."""
         costs, price = self._costs, self._assignment_price
         return grow_core(self.network, costs, self._labels, price, self.least, seeds, size, reach)
+
+    def wide_core(self, seeds: Sequence[Route], size: int) -> Core:
+        """Of about this many arcs, or an exact and smaller one where units have too little in common."""
+        network, units = self.network, ints(np.unique([seed.unit for seed in seeds]))
+        if not self._is_personal:
+            kept = np.zeros(len(network.link), np.bool_)
+            for seed in seeds:
+                kept[seed.path] = True
+            stride = max(1, len(kept) // SAMPLE)
+            through = np.sort(costs_through(network.arcs, self._costs, network.fleet.source[units])[::stride])
+            through = through[np.isfinite(through)]
+            for _ in range(3):
+                rank = int(size / self._widening / stride)
+                reach = max(1.0, float(through[rank])) if rank < len(through) else np.inf
+                core = widen(network, self._costs, self._labels, self.least, units, kept, reach, 3 * size)
+                found = len(core.original) if core else 5 * size
+                self._widening = max(0.5, found / (stride * max(1, min(rank, len(through)))))
+                if core:
+                    return core
+        return self.core(seeds, size // 8)

@@ -78,9 +78,10 @@ def _model(core: Core, rows: Rows) -> model_pb2.ModelProto:
     numbers = ints(np.arange(len(arcs.head)))
     inner = degree[arcs.head] > 0
     supply = np.bincount(core.source[core.source >= 0], minlength=len(degree))
-    column = [np.repeat(numbers, np.diff(arcs.first_entry)), numbers, numbers[inner]]
-    row = [arcs.entry_row, ints(row_count + np.repeat(np.arange(len(degree)), degree)), row_count + arcs.head[inner]]
-    value = [arcs.entry_value, np.ones(len(numbers)), -np.ones(inner.sum())]
+    entry_row, entry_value = arcs.charges.entries(arcs.charge)
+    column = [np.repeat(numbers, np.diff(arcs.charges.first_entry)[arcs.charge]), numbers, numbers[inner]]
+    row = [entry_row, row_count + arcs.tail, row_count + arcs.head[inner]]
+    value = [entry_value, np.ones(len(numbers)), -np.ones(inner.sum())]
     cost, limit = [arcs.cost], [np.full(len(numbers), supply.sum())]
     for columns in _other_columns(rows):
         column.append(columns.column + sum(map(len, cost)))
@@ -89,9 +90,8 @@ def _model(core: Core, rows: Rows) -> model_pb2.ModelProto:
         cost.append(columns.cost)
         limit.append(columns.limit)
     count = sum(map(len, cost))
-    in_stock = rows.carries | np.roll(rows.carries, 1)
     lower = np.where(rows.under_cost == 0, -np.inf, rows.target)
-    upper = np.where((rows.over_cost == 0) & ~in_stock, np.inf, rows.target)
+    upper = np.where((rows.over_cost == 0) & ~rows.in_stock, np.inf, rows.target)
 
     model = model_pb2.ModelProto()
     model.variables.ids.extend(range(count))
@@ -115,8 +115,7 @@ def _other_columns(rows: Rows) -> list[Columns]:
         count = len(where)
         return Columns(cost[where], np.full(count, np.inf), ints(np.arange(count)), where, np.full(count, sign))
 
-    in_stock = rows.carries | np.roll(rows.carries, 1)
-    stocks = ints(np.flatnonzero(in_stock))
+    stocks = ints(np.flatnonzero(rows.in_stock))
     left = slack(stocks, rows.over_cost, -1.0)
     carried = np.flatnonzero(rows.carries[stocks])
     loose = np.repeat(np.arange(len(rows.loose_cost)), np.diff(rows.loose_first))

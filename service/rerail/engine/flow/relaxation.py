@@ -6,16 +6,22 @@ import numpy as np
 
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import Flags, Floats, ints
-from rerail.engine.flow.core import Core, Route
+from rerail.engine.flow.core import Core, Route, whole_core
 from rerail.engine.flow.mixture import Mixture
 from rerail.engine.flow.network import ANYONE, BLOCKED
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.rows import Rows
 from rerail.engine.flow.task import Task
-from rerail.engine.flow.tuning import SMALL, climb_for
+from rerail.engine.flow.tuning import Gait
 
-MORE_BATCHES, MOST_CORES = 18, 60
-LEVEL = 1e-3  # of what all jobs are worth: a batch that changes the cost by less has nothing more to explore
+# Steps start small, since the first prices are far off, and grow by batch and by core.
+FIRST_STEP, FIRST_CORE_STEP, RISE, TOP_STEP = 0.02, 0.1, 1.5, 0.15
+LEAST_EXPLORING, MOST_EXPLORING = 4, 22  # batches
+LEAST_A_CORE, MOST_A_CORE, MOST_CORES = 3, 6, 60
+FIRST_BOX, BALANCED = 0.3, 0.3
+# Of what all jobs are worth.
+LEVEL = 1e-3  # a batch that changes the cost by less has nothing more to explore
+ASTRAY = 0.1  # prices that prove this much less than the best are given up
 
 
 class Relaxation:
@@ -33,7 +39,6 @@ class Relaxation:
         self.task, self.pricer, self.seeds, self._banned = task, pricer, list(seeds), banned
         self.rows = task.rows if target is None else task.rows._replace(target=target)
         self.mixture = Mixture(task, ints([seed.unit for seed in seeds]), prices, self.rows.target)
-        self._climb = climb_for(task) if target is None else SMALL
         self.bound, self.best_prices, self.best_least = -np.inf, prices, pricer.least
         self.prove()
         self.mixture.take_in(pricer.core(seeds, 0))
@@ -52,15 +57,15 @@ class Relaxation:
         )
         source = fleet.source.copy()
         source[barred] = -1
-        whole = Core(network.arcs, ints(np.arange(len(network.link))), source, np.inf)
+        whole = whole_core(network, source)
         cost = -np.inf
-        for batch in range(self._climb.least_batches + MORE_BATCHES):
+        for batch in range(MOST_EXPLORING):
             if len(barred) and batch % 3 == 0:
                 mixture.take_in(self.pricer.core(self.pricer.price(mixture.prices, barred), 0))
-            mixture.improve(whole, self._climb.exploring, batches=1)
+            mixture.improve(whole, _gait(FIRST_STEP, batch))
             before, cost = cost, mixture.cost()
             level = abs(cost - before) < LEVEL * self.task.scale * self.task.jobs and not self.task.is_small
-            if deadline.passed or (batch >= self._climb.least_batches and (level or not mixture.drifting)):
+            if deadline.passed or (batch >= LEAST_EXPLORING and (level or not mixture.drifting)):
                 break
         if not self.task.is_small:
             mixture.calm_down()
@@ -69,17 +74,35 @@ class Relaxation:
 
     def refine(self, deadline: Deadline, size: int, enough: float = np.inf, most_cores: int = MOST_CORES) -> None:
         """Steps on cores, where maintenance is kept, until the bound settles or reaches `enough`."""
-        climb, mixture, box = self._climb, self.mixture, self._climb.box
-        precision = climb.precision * self.task.tolerance
+        task, mixture, box, most_size = self.task, self.mixture, FIRST_BOX, 4 * size
+        precision = task.tolerance * (1 if task.is_small else 4)
         for number in range(most_cores):
             if deadline.passed or self.bound >= enough:
                 break
             before = self.bound
-            mixture.improve(self.core(size), climb.refining[min(number, len(climb.refining) - 1)], climb.batches, box)
-            box *= climb.box_growth if self.prove() > before - precision else climb.box_shrinking
-            close = mixture.cost() - self.bound < precision and self.bound - before < precision
-            if close and not mixture.drifting and mixture.violation() < climb.balance:
+            self._step_on_core(size, _gait(FIRST_CORE_STEP, number), box, deadline)
+            value = self.prove()
+            box *= 2 if value > before - precision else 0.7
+            if value < before - ASTRAY * task.scale * task.jobs:
+                # The core hid too much. What it hid is worth keeping, but the prices are not.
+                mixture.take_in(self.pricer.core(self._cheapest, 0))
+                mixture.return_to(self.best_prices)
+                self.prove()
+                size, box = min(size + size // 2, most_size), box / 2
+            elif mixture.cost() - self.bound < precision and self.bound - before < precision and self._is_calm:
                 break
+
+    def _step_on_core(self, size: int, gait: Gait, box: float, deadline: Deadline) -> None:
+        mixture, centre = self.mixture, self.mixture.prices
+        core = self.pricer.wide_core([*self._cheapest, *mixture.support(), *self.seeds], size)
+        for batches in range(1, MOST_A_CORE + 1):
+            mixture.improve(core, gait, centre, box)
+            if deadline.passed or (batches >= LEAST_A_CORE and self._is_calm):
+                break
+
+    @property
+    def _is_calm(self) -> bool:
+        return not self.mixture.drifting and self.mixture.violation() < BALANCED
 
     def prove(self, prices: Floats | None = None) -> float:
         """Price exactly, which gives a bound and the costs that the next core grows by."""
@@ -93,6 +116,10 @@ class Relaxation:
 
     def core(self, size: int, reach: float = np.inf, routes: Sequence[Route] = ()) -> Core:
         return self.pricer.core([*self._cheapest, *self.mixture.support(), *self.seeds, *routes], size, reach)
+
+
+def _gait(first_step: float, number: int) -> Gait:
+    return Gait(min(TOP_STEP, first_step * RISE**number))
 
 
 def dual_value(rows: Rows, prices: Floats, least: Floats) -> float:

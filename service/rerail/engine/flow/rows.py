@@ -28,6 +28,10 @@ class Rows(NamedTuple):
     loose_row: Ints
     loose_value: Floats
 
+    @property
+    def in_stock(self) -> Flags:
+        return self.carries | np.roll(self.carries, 1)
+
 
 @dataclass(frozen=True)
 class Stock:

@@ -10,18 +10,17 @@ import numpy as np
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import Floats
 from rerail.engine.flow.core import Route
-from rerail.engine.flow.dive import dive
+from rerail.engine.flow.dive import Dive
 from rerail.engine.flow.polish import Polisher
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.program import solve_program
 from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.task import Solution, Task
-from rerail.engine.flow.tuning import HUGE_FROM_JOBS, Pace, climb_for, paces
+from rerail.engine.flow.tuning import Pace, core_size, paces
 
 # The stage that has just worked, the best cost, the bound, and whether the best routes miss nothing but jobs.
 Report = Callable[[str, float, float, bool], None]
 
-PRICING_ARCS_A_JOB = 100
 PROGRAM_ARCS_A_JOB, LEAST_PROGRAM_ARCS, MOST_PROGRAM_ARCS = 50, 3000, 120_000
 SECONDS_AN_ARC = 1e-4
 NEIGHBOURHOOD_JOBS = 70
@@ -80,13 +79,13 @@ class Solver:
         prices = np.clip(earlier.prices, -rows.over_cost, rows.under_cost) if earlier else task.neutral_prices
         if deadline.passed and not task.is_small:
             return Result(self._solutions, -np.inf, prices, finished=False)
-        pricing = deadline.share(climb_for(task).share)
+        pricing = deadline.share(0.7 if task.is_small else 0.4)
         root = Relaxation(task, self._pricer, self._seeds, prices)
         if earlier is None:
             # A dive on prices that are far off is lost, so a large task explores even at the cost of refining.
             root.explore(pricing.share(0.6) if task.is_small else deadline.share(0.4))
         pricing = pricing.at_least(0.15 * deadline.remaining)
-        root.refine(pricing, PRICING_ARCS_A_JOB * (task.jobs + 20), enough=self._cost - task.tolerance)
+        root.refine(pricing, core_size(task.jobs), enough=self._cost - task.tolerance)
         self._cut_short = pricing.passed
         self._take("prices", _Found(None, root.bound))
         if not self._closed:
@@ -127,7 +126,7 @@ class Solver:
                 break
             began = deadline.elapsed
             jobs = [partial(self._dive, root, one, pace, deadline) for one, pace in zip(polishers, pair, strict=True)]
-            if self._cut_short and self._solutions and self._task.jobs < HUGE_FROM_JOBS:
+            if self._cut_short and self._solutions:
                 # On unfinished prices a dive may come to nothing, while the rosters as they are can always be bettered.
                 jobs[1] = partial(self._better_kept, polishers[1], deadline.share(0.9))
             self._in_pairs("dive", *jobs)
@@ -180,7 +179,7 @@ class Solver:
         return run
 
     def _dive(self, root: Relaxation, polisher: Polisher, pace: Pace, deadline: Deadline) -> _Found:
-        found = dive(root.mixture, polisher.pricer, pace, deadline.share(0.85), self._seed)
+        found = Dive(root.mixture, polisher.pricer, pace, deadline.share(0.85), self._seed).solve()
         return _Found(found and polisher.mend(found, self._part_size, deadline))
 
     def _polish(self, polisher: Polisher, rounds: int, deadline: Deadline) -> _Found:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rerail.engine.flow.arrays import Flags, Floats, Ints, floats, ints, ranges
+from rerail.engine.flow.arrays import Flags, Floats, Ints, floats, ints
 from rerail.engine.flow.core import Route
 from rerail.engine.flow.network import ANYONE, NEW_ASSIGNMENT, Network, longest_path
 from rerail.engine.flow.rows import Rows
@@ -41,10 +41,6 @@ class Task:
         """Whether one integer program can be expected to solve it."""
         return self.jobs <= 180
 
-    @property
-    def is_huge(self) -> bool:
-        return self.jobs > 600
-
     def joined(self, routes: list[Route], rest: Solution) -> Solution:
         """The solution of whole routes whose last parts were solved as `rest`, for what the first parts had left."""
         return Solution(routes, self.usage(routes)[0] + rest.cost - self.usage(rest.routes)[0], rest.short)
@@ -53,15 +49,15 @@ class Task:
         """What these routes cost, and what they put into each row."""
         network, arcs, fleet = self.network, self.network.arcs, self.network.fleet
         path = np.concatenate([np.zeros(0, np.int32), *(route.path for route in routes)])
-        entries = ranges(arcs.first_entry[path], arcs.first_entry[path + 1])
-        used = floats(np.bincount(arcs.entry_row[entries], arcs.entry_value[entries], len(self.rows.target)))
+        charge = arcs.charge[path]
+        used = floats(np.bincount(*arcs.charges.entries(charge), len(self.rows.target)))
         assignments = sum(
             np.count_nonzero(fleet.mark[fleet.owner[route.unit], network.link[route.path]] == NEW_ASSIGNMENT)
             for route in routes
             if fleet.owner[route.unit] != ANYONE
         )
         used[fleet.assignment_row] += assignments
-        return float(arcs.cost[path].sum() + fleet.assignment_cost * assignments), used
+        return float(arcs.charges.cost[charge].sum() + fleet.assignment_cost * assignments), used
 
     @cached_property
     def longest_path(self) -> int:
@@ -71,11 +67,12 @@ class Task:
     @cached_property
     def most_entries(self) -> int:
         arcs = self.network.arcs
-        return min(longest_path(arcs.first, arcs.head, np.diff(arcs.first_entry)) + 1, len(self.rows.target))
+        counts = np.diff(arcs.charges.first_entry)[arcs.charge]
+        return min(longest_path(arcs.first, arcs.head, counts) + 1, len(self.rows.target))
 
     @cached_property
     def in_stock(self) -> Flags:
-        return self.rows.carries | np.roll(self.rows.carries, 1)
+        return self.rows.in_stock
 
     @cached_property
     def stock_of(self) -> Ints:
@@ -85,20 +82,24 @@ class Task:
     @cached_property
     def exclusive(self) -> Flags:
         """The rows that nothing more can enter once they are full."""
-        arcs = self.network.arcs
+        charges = self.network.arcs.charges
         relieved = np.zeros(len(self.rows.target), np.bool_)
-        relieved[arcs.entry_row[arcs.entry_value < 0]] = True
+        relieved[charges.entry_row[charges.entry_value < 0]] = True
         relieved[self.rows.loose_row[self.rows.loose_value < 0]] = True
         return np.isinf(self.rows.over_cost) & ~relieved
 
     @cached_property
+    def totals(self) -> Flags:
+        """The rows that limit a sum over the whole period, which nearly every route adds to."""
+        return (self.rows.under_cost == 0) & np.isfinite(self.rows.over_cost)
+
+    @cached_property
     def neutral_prices(self) -> Floats:
         """Prices at which no job is worth doing, but only just."""
-        arcs = self.network.arcs
-        entries: Ints = np.flatnonzero(arcs.entry_row < self.jobs).astype(np.int32)
+        charges = self.network.arcs.charges
+        entries = charges.entry_row < self.jobs
         prices = np.full(len(self.rows.target), np.inf)
-        arc = np.searchsorted(arcs.first_entry, entries, side="right") - 1
-        np.minimum.at(prices, arcs.entry_row[entries], arcs.cost[arc])
+        np.minimum.at(prices, charges.entry_row[entries], charges.cost[charges.of_entry[entries]])
         return floats(np.clip(np.where(np.isinf(prices), 0, prices), -self.rows.over_cost, self.rows.under_cost))
 
     @cached_property
