@@ -9,7 +9,6 @@ from rerail.demo.events import Scene, morning
 from rerail.demo.generator import Shape, generate_plan
 from rerail.engine.deadline import Deadline
 from rerail.engine.duties import Duty, rosters_of
-from rerail.engine.flow import tuning
 from rerail.engine.flow.solve import Solver
 from rerail.engine.flow.task import Task
 from rerail.engine.naming import name_extras
@@ -54,13 +53,11 @@ def test_routes_cost_in_the_network_what_their_rosters_cost_by_the_rules(seed, d
     assert result.bound <= result.solutions[0].cost + 1e-6
 
 
-@pytest.mark.parametrize("huge_from", [10_000, 0])
-def test_the_methods_for_large_periods_come_close_to_the_proven_optimum(huge_from, monkeypatch):
+def test_the_methods_for_large_periods_come_close_to_the_proven_optimum(monkeypatch):
     fleet = generate_plan(Shape(trips_per_day=40, days=4, seed=2))
     model = BaseModel(problem_of(fleet, Scene(fleet, morning(fleet), 2).demand_shift()), Detail.NORMAL)
     optimum, task = solved(model).solutions[0].cost, model.task()
     monkeypatch.setattr(Task, "is_small", False)
-    monkeypatch.setattr(tuning, "HUGE_FROM_JOBS", huge_from)
 
     result = solved(model, task)
 

@@ -9,8 +9,7 @@ from rerail.engine.flow.arrays import floats, ints
 from rerail.engine.flow.builder import NetworkBuilder
 from rerail.engine.flow.dive import Dive
 from rerail.engine.flow.fixing import overdraws
-from rerail.engine.flow.multipliers import project
-from rerail.engine.flow.network import ANYONE, EFFECT_COLUMNS, Fleet, costs_through
+from rerail.engine.flow.network import ANYONE, EFFECT_COLUMNS, Fleet
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.rows import RowsBuilder
@@ -26,19 +25,17 @@ def warm_up() -> None:
     """Routes one unit over one job, which calls every kernel. It starts no thread, so a process may fork after it."""
     if _warm.is_set():
         return
-    task = one_job_task()
+    task = _one_job_task()
     network = task.network
     pricer = Pricer(network, None)
     root = Relaxation(task, pricer, pricer.cheapest(task.habit, 0.0, pricer.units), task.neutral_prices)
     root.explore(Deadline(0))
     Dive(root.mixture, pricer, Pace(), Deadline(60), 0).fix_all_but(0)
     overdraws(network.arcs, task.rows, task.rows.target, 0)
-    project(task.rows, root.mixture.prices.copy(), np.ones(1))
-    costs_through(network.arcs, network.arcs.cost, network.fleet.source)
     _warm.set()
 
 
-def one_job_task() -> Task:
+def _one_job_task() -> Task:
     rows, builder = RowsBuilder(), NetworkBuilder()
     job = rows.add(1, under_cost=10)
     builder.add(0, 1, 0, cost=1, entries=[(job, 1)])

@@ -22,7 +22,9 @@ from rerail.engine.flow.network import (
     WAIVER,
     Fleet,
     costs_through,
+    reduced_costs,
 )
+from rerail.engine.flow.pool import costs_to_go
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.rows import RowsBuilder
 
@@ -32,7 +34,7 @@ NODES, ASSIGNMENT = 11, 3.0
 class RandomNetwork:
     """Arc i has link i and effect i. Unit 0 has marks; in odd seeds, maintenance can come too early."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, marks=(0, 0, 0, NEW_ASSIGNMENT, BLOCKED)):
         rng = random.Random(seed)
         self.arcs = [(a, b, rng.randint(-9, 9)) for a, b in itertools.combinations(range(NODES), 2) if b - a <= 3]
         self.effects = np.zeros((len(self.arcs), 2, EFFECT_COLUMNS))
@@ -41,7 +43,7 @@ class RandomNetwork:
             effect[NEED] = effect[USE] = rng.randint(0, 4)
             if rng.random() < 0.15:
                 effect[RESET], effect[CEILING] = 12, 8 if seed % 2 else np.inf
-        self.marks = [rng.choice([0, 0, 0, NEW_ASSIGNMENT, BLOCKED]) for _ in self.arcs]
+        self.marks = [rng.choice(marks) for _ in self.arcs]
         self.sources, self.held = [0, 0, 1], floats([[rng.randint(5, 12) for _ in range(2)] for _ in range(3)])
         builder = NetworkBuilder()
         tails, heads, costs = zip(*self.arcs, strict=True)
@@ -66,7 +68,7 @@ class RandomNetwork:
 
 def core_paths(network, core, node):
     arcs = range(core.arcs.first[node], core.arcs.first[node + 1])
-    if not arcs:
+    if node in core.ends:
         yield 0, ()
     for arc in arcs:
         for cost, links in core_paths(network, core, core.arcs.head[arc]):
@@ -100,6 +102,34 @@ def test_a_core_holds_only_valid_paths_and_all_within_its_reach(seed, size):
     for unit, _ in seeds:
         valid, held = set(case.paths(unit)), set(core_paths(case.network, core, core.source[unit]))
         assert {path for path in valid if path[0] < pricer.least[unit] + core.reach - 1e-6} <= held <= valid
+
+
+@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("size", [30, 10_000])
+def test_a_wide_core_holds_only_valid_paths_and_each_units_cheapest(seed, size):
+    case = RandomNetwork(seed, marks=[0, 0, 0, 0, BLOCKED])
+    pricer = Pricer(case.network, None)
+    seeds = pricer.cheapest(case.network.arcs.cost, ASSIGNMENT, pricer.units)
+
+    core = pricer.wide_core(seeds, size)
+
+    to_go = costs_to_go(core, np.zeros(1))
+    for unit, _ in seeds:
+        valid, held = set(case.paths(unit)), set(core_paths(case.network, core, core.source[unit]))
+        assert held <= valid
+        if seed % 2 == 0:  # labels do not see maintenance that comes too early, so then the cheapest may be lost
+            assert to_go[core.source[unit]] == min(held)[0] == min(valid)[0]
+
+
+def test_arcs_that_cost_and_supply_the_same_share_a_charge():
+    builder = NetworkBuilder()
+    builder.add(0, 1, range(5), cost=[1, 1, 1, 2, 1], entries=[([0, 0, 1, 0, 0], [1, 1, 1, 1, 3])])
+    fleet = Fleet(ints([0]), np.zeros((1, 1)), ints([ANYONE]), np.zeros((0, 5), np.int8), 0.0, 0)
+
+    arcs = builder.pack([0, 2], fleet, np.zeros((0, 1, EFFECT_COLUMNS)), np.full((1, 1), np.inf)).network.arcs
+
+    assert arcs.charge.tolist() == [0, 0, 1, 2, 3]
+    assert reduced_costs(arcs, floats([10, 100])).tolist() == [-9, -9, -99, -8, -29]
 
 
 def test_the_cost_through_an_arc_is_its_best_paths_excess():

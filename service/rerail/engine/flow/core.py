@@ -39,8 +39,8 @@ class Core(NamedTuple):
 
     def without(self, banned: Flags) -> "Core":
         """The same, with these arcs of the network priced out."""
-        cost, first_entry, *entries = self.arcs.charges
-        charges = Charges(np.append(cost, np.inf), np.append(first_entry, first_entry[-1]), *entries)
+        cost, first_entry, rows, values = self.arcs.charges
+        charges = Charges(np.append(cost, np.inf), np.append(first_entry, first_entry[-1]), rows, values)
         charge = np.where(banned[self.original], np.int32(len(cost)), self.arcs.charge)
         return self._replace(arcs=self.arcs._replace(charge=charge, charges=charges))
 

@@ -53,10 +53,10 @@ class Mixture:
         task, rows, state = self.task, self.task.rows, self.state
         if centre is not None:
             boost = np.where(task.in_stock, self._boost[task.in_stock].max(initial=1), self._boost)
-            reach = np.maximum(box * task.scale * boost * self._haste, np.abs(self.prices - centre))
+            reach = box * task.scale * boost * self._haste
             rows = rows._replace(
-                under_cost=np.minimum(rows.under_cost, centre + reach),
-                over_cost=np.minimum(rows.over_cost, reach - centre),
+                under_cost=np.minimum(rows.under_cost, np.maximum(centre + reach, self.prices)),
+                over_cost=np.minimum(rows.over_cost, -np.minimum(centre - reach, self.prices)),
             )
         priced, kinds = (task.rows.under_cost > 0) | (task.rows.over_cost > 0), [task.in_stock, task.totals]
         step = priced * task.scale * gait.step * np.select(kinds, [STOCK_STEP, TOTAL_STEP], 1)

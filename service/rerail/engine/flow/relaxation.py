@@ -94,6 +94,7 @@ class Relaxation:
 
     def _step_on_core(self, size: int, gait: Gait, box: float, deadline: Deadline) -> None:
         mixture, centre = self.mixture, self.mixture.prices
+        mixture.take_in(self.pricer.core(self._cheapest, 0))
         core = self.pricer.wide_core([*self._cheapest, *mixture.support(), *self.seeds], size)
         for batches in range(1, MOST_A_CORE + 1):
             mixture.improve(core, gait, centre, box)

@@ -16,11 +16,14 @@ class Gait(NamedTuple):
     most_boost: float = 1000.0
 
 
+DIVING = Gait(0.1, rounds=6, steps=10, most_boost=50.0)
+
+
 @dataclass(frozen=True)
 class Pace:
     """How a dive goes."""
 
-    gait: Gait = Gait(0.1, rounds=6, steps=10, most_boost=50.0)
+    gait: Gait = DIVING
     core_share: float = 0.7  # of the size at the root
     upset: float = 10.0  # how far all rows together are thrown out of balance before the mixtures adapt
     near: float = 0.3  # the same for one job that is due

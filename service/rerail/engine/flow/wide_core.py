@@ -89,7 +89,8 @@ def _widen(
                     continue
                 target, count, poorer = latest[to], 0, -1
                 while target >= 0:
-                    same = below = owner[target] == whose
+                    # The labels know no marks, so they cannot tell what a marked unit would lose.
+                    same, below = owner[target] == whose, owner[target] == whose == ANYONE
                     for r in range(len(after)):
                         equal = held[target, r] == after[r]
                         same &= equal
