@@ -91,7 +91,8 @@ class Task:
     @cached_property
     def totals(self) -> Flags:
         """The rows that limit a sum over the whole period, which nearly every route adds to."""
-        return np.logical_and(self.rows.under_cost == 0, np.isfinite(self.rows.over_cost))
+        totals: Flags = (self.rows.under_cost == 0) & np.isfinite(self.rows.over_cost)
+        return totals
 
     @cached_property
     def neutral_prices(self) -> Floats:
