@@ -97,6 +97,13 @@ def test_a_base_fetches_an_extra_that_would_miss_its_tail():
     assert result.period == (8.5, 31.5)
 
 
+def test_a_base_goes_on_although_an_extra_has_left_it_where_there_is_no_shunting():
+    trips = [trip("gone", "C", "B", 2), OUT, trip("in", "C", "A", 6)]
+    units = [unit("U1", "C"), unit("U2", "C"), car("X1", "C", "U1")]
+    before = plan(units=units, trips=trips, rosters={"U1": ["in", "out"], "U2": ["gone"], "X1": ["gone"]})
+    assert repaired(before, change(4, cancelled("in"))).roster("U1") == ["C>A", "out"]
+
+
 def test_a_base_gives_up_a_trip_that_would_cost_it_a_pin():
     before = shuttle(units=[unit("U1", pins=[ride("back")])])
     result = repaired(before, change(5, changed("out", arrival=at(10))))

@@ -44,7 +44,12 @@ class BaseWays(Ways):
         if not (self.is_free(place, movement) and place.turned <= movement.start and self._is_open(base, movement)):
             return None
         sunk = place.came_by is None and problem.standing[base].sunk_uncoupling
-        if sunk and not self.has_time(place, movement, True, False):
+        # An extra that has already gone where there is no shunting is a conflict, and does not hold the base back.
+        if (
+            sunk
+            and problem.shunt_seconds(place.station) is not None
+            and not self.has_time(place, movement, True, False)
+        ):
             return None
         extras = problem.hosted[base] if place.laden else ()
         laden = bool(extras) and not self.has_time(place, movement, True, False)
