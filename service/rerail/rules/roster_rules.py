@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import cast
 
 from rerail.model.activities import Maintenance, label
-from rerail.rules.limits import EARLY_WAIVER_HOURS as EARLY_WAIVER_HOURS
 from rerail.rules.limits import TOLERANCE, limit_missed, limits_passed
 from rerail.rules.shunting import OwnShunts
 from rerail.rules.step import Step
