@@ -7,11 +7,13 @@ import time
 
 from ortools.sat.python import cp_model
 
+from rerail.model.errors import NoSolution
 from rerail.planning.cyclic.problem import build_problem
 from rerail.planning.cyclic.solve import plan_rotations, warm_up
 from tests.planning.cyclic.timetables import MAINTENANCE, generate_day
 
 CAPS = (10, 7, 4, 2, 1, 0)
+IMPOSSIBLE, UNDECIDED = "impossible", "undecided"
 
 
 def pair_model(plan, seconds):
@@ -59,7 +61,10 @@ def solve(seed, maintenance, cap, seconds):
     """Under the lowest caps fewer trips lack a way back, or there would be no rotations."""
     plan = generate_day(seed, maintenance=maintenance, max_empty_runs=cap, one_way=min(cap, 2))
     began = time.monotonic()
-    figures = plan_rotations(plan, time_limit=seconds).figures
+    try:
+        figures = plan_rotations(plan, time_limit=seconds).figures
+    except NoSolution as error:
+        figures = UNDECIDED if "some may exist" in str(error) else IMPOSSIBLE
     return figures, time.monotonic() - began
 
 
@@ -69,19 +74,21 @@ def main():
     parser.add_argument("--time-limit", type=float, default=20)
     args = parser.parse_args()
     warm_up()
-    print("| Maintenance | Days | Units proven | Empty runs too | Median s | Most s | Units on day 1 | Pair model |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: | --- |")
+    print("| Maintenance | Days | Impossible | Units proven | Runs too | Median s | Most s | Day 1 | Pair model |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: | --- |")
     for maintenance in MAINTENANCE:
         solves = [solve(seed, maintenance, cap, args.time_limit) for seed, cap in enumerate(CAPS * args.days, 1)]
         answers, seconds = zip(*solves, strict=True)
+        found = [each for each in answers if each not in (IMPOSSIBLE, UNDECIDED)]
         cells = (
             maintenance,
             len(answers),
-            sum(each.units == each.units_bound for each in answers),
-            sum((each.units, each.empty_runs) == (each.units_bound, each.empty_runs_bound) for each in answers),
+            answers.count(IMPOSSIBLE),
+            sum(each.units == each.units_bound for each in found),
+            sum((each.units, each.empty_runs) == (each.units_bound, each.empty_runs_bound) for each in found),
             f"{statistics.median(seconds):.1f}",
             f"{max(seconds):.1f}",
-            answers[0].units,
+            getattr(answers[0], "units", answers[0]),
             pair_model(generate_day(1, maintenance=maintenance), args.time_limit)
             if maintenance in ("wide", "two levels")
             else "",
