@@ -17,7 +17,8 @@ from rerail.model.base import Deviation
 from rerail.rules.judge import Judge
 
 SECONDS_A_TRIP = 0.025  # about what two solves take
-SHARE_OF_STAGE_ONE = 0.5  # when the extras differ, so that stage two has real work
+SHARE_OF_STAGE_ONE = 0.6  # when the extras differ, so that stage two has real work
+GRACE_SECONDS = 0.3  # for further solutions, where the period would otherwise be wider
 
 
 @dataclass
@@ -61,8 +62,9 @@ class PeriodSolver:
         result = solver.solve(self._deadline, to_beat, earlier)
         bound = result.bound + model.constant - self._ties if problem.is_relaxation else None
         attempt = Attempt(self, result, bound, task.tolerance + 2 * self._ties + 0.01)
+        grace = deadline.at_least(GRACE_SECONDS)
         for number, solution in enumerate(result.solutions):
-            if number and deadline.passed and best.span == problem.span:
+            if number and (grace.passed or (deadline.passed and best.span == problem.span)):
                 break
             if not problem.caution and solution.cost + model.constant >= best.cost_over(problem.span) + self._ties:
                 break

@@ -1,6 +1,6 @@
 """Solves a routing task: prices, dives, and integer programs on the arcs that the prices favour."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, wait
 from dataclasses import dataclass
 from functools import partial
@@ -103,7 +103,8 @@ class Solver:
             Polisher(root, self._pricer.alone(), self._seed),
         )
         whole = self._whole_program(root, size, deadline)
-        spare = partial(self._meanwhile, Polisher(root, self._pricer.alone(), self._seed + 1), deadline)
+        spare_polisher = Polisher(root, self._pricer.alone(), self._seed + 1)
+        spare = partial(self._meanwhile, root, spare_polisher, iter(paces(self._task)[1:]), deadline)
         self._in_pairs("dive", partial(self._dive, root, polisher, paces(self._task)[0], deadline), whole, spare=spare)
         while not self._closed and size < MOST_PROGRAM_ARCS:
             size *= 2
@@ -149,12 +150,16 @@ class Solver:
             pass
         self._take(stage, later.result())
 
-    def _meanwhile(self, polisher: Polisher, deadline: Deadline) -> bool:
+    def _meanwhile(self, root: Relaxation, polisher: Polisher, untried: Iterator[Pace], deadline: Deadline) -> bool:
         """Work for the thread that waits. Its amount depends on timing, so it counts only if the limit cuts in."""
         best = min(filter(None, (self._spare, *self._solutions[:1])), key=lambda found: found.cost, default=None)
         if best is None or deadline.passed or self._closed:
             return False
-        self._spare = polisher.improve(best, polisher.parts.next(best, self._part_size), deadline)
+        if pace := next(untried, None):
+            found = self._dive(root, polisher, pace, deadline).solution
+            self._spare = found if found and found.cost < best.cost else best
+        else:
+            self._spare = polisher.improve(best, polisher.parts.next(best, self._part_size), deadline)
         return True
 
     def _take(self, stage: str, found: _Found) -> None:
