@@ -50,10 +50,18 @@ def cost_to_go(table: Floats, start: int, stop: int, reserves: Floats) -> float:
 
 @kernel
 def _label_block(network: Network, reduced: Floats, labels: Labels, block: int) -> None:
+    # Two reserves are by far the most common, and loops of a known length run much faster.
+    if labels.table.shape[1] == 3:
+        _label_nodes(network, reduced, labels, block, 3)
+    else:
+        _label_nodes(network, reduced, labels, block, labels.table.shape[1])
+
+
+@inlined
+def _label_nodes(network: Network, reduced: Floats, labels: Labels, block: int, width: int) -> None:
     first, head, effect, effects = network.arcs.first, network.arcs.head, network.effect, network.effects
     least_held, most_held = network.least_held, network.most_held
     start, stop, table = labels
-    width = table.shape[1]
     new = np.empty(width)
     begin = (network.blocks[block] + block) * (MOST_LABELS + 1)
     earliest = network.blocks[block + 1] - 1
@@ -69,6 +77,7 @@ def _label_block(network: Network, reduced: Floats, labels: Labels, block: int) 
         enough = np.inf  # the cost of a label that every unit can use: nothing dearer matters
         for arc in range(first[node], first[node + 1]):
             e = effect[arc]
+            in_order = end == begin and e == NO_EFFECT  # the first arc's labels need no sorting
             for label in range(start[head[arc]], stop[head[arc]]):
                 new[0] = table[label, 0] + reduced[arc]
                 if new[0] >= enough:
@@ -90,7 +99,12 @@ def _label_block(network: Network, reduced: Floats, labels: Labels, block: int) 
                         needless = False
                     new[r + 1] = need
                 if possible:
-                    end = _insert(table, begin, end, new)
+                    if in_order:
+                        for c in range(width):
+                            table[end, c] = new[c]
+                        end += 1
+                    else:
+                        end = _insert(table, begin, end, new, width)
                     if needless:
                         enough = new[0]
         start[node], stop[node] = begin, end
@@ -98,9 +112,8 @@ def _label_block(network: Network, reduced: Floats, labels: Labels, block: int) 
 
 
 @inlined
-def _insert(table: Floats, begin: int, end: int, new: Floats) -> int:
+def _insert(table: Floats, begin: int, end: int, new: Floats, width: int) -> int:
     """Add a label to the sorted run unless it is dominated, drop those it dominates, and return the run's new end."""
-    width = len(new)
     place, dominated = begin, False
     while place < end and table[place, 0] <= new[0] + SLACK and not dominated:
         dominated = True

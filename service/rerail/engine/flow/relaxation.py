@@ -7,6 +7,7 @@ import numpy as np
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.arrays import Flags, Floats, ints
 from rerail.engine.flow.core import Core, Route, whole_core
+from rerail.engine.flow.locality import depth_first
 from rerail.engine.flow.mixture import Mixture
 from rerail.engine.flow.network import ANYONE, BLOCKED
 from rerail.engine.flow.pricer import Pricer
@@ -57,7 +58,7 @@ class Relaxation:
         )
         source = fleet.source.copy()
         source[barred] = -1
-        whole = whole_core(network, source)
+        whole = depth_first(whole_core(network, source))
         cost = -np.inf
         for batch in range(MOST_EXPLORING):
             if len(barred) and batch % 3 == 0:

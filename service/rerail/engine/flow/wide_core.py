@@ -9,6 +9,7 @@ import numpy as np
 from rerail.engine.flow.arrays import Flags, Floats, Ints, kernel
 from rerail.engine.flow.core import Core
 from rerail.engine.flow.labels import Labels, cost_to_go
+from rerail.engine.flow.locality import depth_first
 from rerail.engine.flow.network import ANYONE, BLOCKED, Arcs, Network, advance
 from rerail.engine.flow.search import TIE
 
@@ -25,9 +26,8 @@ def widen(
     first, tail, head, original, source, ends = _widen(network, reduced, labels, least, units, kept, reach, room)
     if len(head) >= room:
         return None
-    first, tail, head, original, source, ends = _depth_first(first, head, original, source, ends)
     arcs = Arcs(first, tail, head, network.arcs.charge[original], network.arcs.charges)
-    return Core(arcs, original, source, ends, 0.0)
+    return depth_first(Core(arcs, original, source, ends, 0.0))
 
 
 @kernel
@@ -123,41 +123,3 @@ def _widen(
         source[units[place]] = number[place]
     ends = np.flatnonzero(is_end[:numbered]).astype(np.int32)
     return core_first[: numbered + 1], tails[:arcs], heads[:arcs], original[:arcs], source, ends
-
-
-@kernel
-def _depth_first(
-    first: Ints, head: Ints, original: Ints, source: Ints, ends: Ints
-) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints]:
-    """Renumber so that a path's nodes lie close together in memory, which makes walking it four times as fast."""
-    nodes = len(first) - 1
-    number, order = np.full(nodes, -1, np.int32), np.empty(nodes, np.int32)
-    stack, next_arc, left = np.empty(nodes, np.int32), np.empty(nodes, np.int32), nodes
-    for root in source:
-        if root < 0 or number[root] >= 0:
-            continue
-        stack[0], next_arc[0], depth = root, first[root], 0
-        while depth >= 0:
-            node, arc = stack[depth], next_arc[depth]
-            if arc == first[node + 1]:
-                left, depth = left - 1, depth - 1
-                number[node], order[left] = left, node
-            else:
-                next_arc[depth] += 1
-                if number[head[arc]] < 0:
-                    depth += 1
-                    stack[depth], next_arc[depth] = head[arc], first[head[arc]]
-    new_first, tails, heads, originals = (
-        np.empty_like(first),
-        np.empty_like(head),
-        np.empty_like(head),
-        np.empty_like(head),
-    )
-    arcs = 0
-    for place in range(nodes):
-        new_first[place] = arcs
-        for arc in range(first[order[place]], first[order[place] + 1]):
-            tails[arcs], heads[arcs], originals[arcs] = place, number[head[arc]], original[arc]
-            arcs += 1
-    new_first[nodes] = arcs
-    return new_first, tails, heads, originals, np.where(source < 0, source, number[source]), number[ends]
