@@ -241,3 +241,16 @@ class TestReasons:
         assert list(result.uncovered) == ["special"]
         assert "uncover" in result.uncovered["special"]
         assert "out" in result.uncovered["special"].replace(",", " ").split()
+
+
+def test_a_coupling_under_way_takes_no_stand_in_for_an_extra_that_stays_with_its_base():
+    """X1 could stay with U3 and save two shunts, but only if X2, which was not planned, took its place on "out"."""
+    busy = {"demand": {"second": 150}}
+    trips = [trip("out", "A", "B", 8, **busy), trip("later", "A", "B", 12, **busy), trip("soon", "A", "B", 8.1)]
+    units = [unit("U2"), unit("U3"), unit("U4"), car("X1", coupled_to="U3"), car("X2")]
+    rosters = {"U1": ["out"], "X1": ["out"], "U2": ["soon"], "U3": ["later"], "X2": ["later"]}
+
+    result = answer(shuttle(*units, trips=trips, rosters=rosters), change(7.95, fails("U2", 7.95)))
+
+    assert (result.roster("X1"), result.roster("X2")) == (["out"], ["later"])
+    assert result.revision.solve.stopped == "optimal"

@@ -51,17 +51,14 @@ class BaseArcs:
             [problem.world.stations[s.station].shunt_cost * (not s.paid) for s in shunts], np.ones(len(before))
         )
         for line, shunt in zip(cost, shunts, strict=True):
-            if shunt.planned_only and shunt.movement:
-                joining = problem.composition(
-                    unit
-                    for unit in problem.riders.get(shunt.movement.key, ())
-                    if problem.standing[unit].coupling_planned_for == shunt.movement.key
-                )
+            if shunt.planned_only:
+                joining = problem.composition(self._rows.joiners(shunt))
                 line[(counts[after] - counts[before] > joining).any(axis=1)] = np.inf
-        entries = [
-            (ints([self._rows.stock[s.station, extra].row_at(s.time) for s in shunts])[:, None], released)
-            for extra, released in enumerate((counts[before] - counts[after]).T)
-        ]
+        entries: list[Entry] = []
+        for extra, released in enumerate((counts[before] - counts[after]).T):
+            stock = ints([self._rows.stock[s.station, extra].row_at(s.time) for s in shunts])
+            under_way = ints([self._rows.under_way.get((s, extra), NO_ROW) for s in shunts])
+            entries += [(stock[:, None], released), (under_way[:, None], -released)]
         self._block.add(links, cost, entries, change=(before, after))
 
     def _storage(self, movements: Sequence[Candidate], consists: Floats) -> list[Entry]:
@@ -153,6 +150,7 @@ class BaseArcs:
                 (self._rows.stock[standing.station, problem.extra_types.index(problem.type_id(extra))].row_at(time), 1)
                 for extra, time in start.released
             ]
+            entries += [(self._rows.awaited_by.get(extra, NO_ROW), -1) for extra, _ in start.released]
             cost = start.shunt_cost + self._groups.base.fixed_cost * moves_first
             self._block.add([link], cost, entries, change=([0], [self._groups.index[start.staying]]))
 

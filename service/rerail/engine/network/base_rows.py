@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from rerail.engine.flow.builder import NO_ROW
 from rerail.engine.flow.rows import RowsBuilder, Stock
 from rerail.engine.network.block import VisitRows
-from rerail.engine.network.layout import Layout
+from rerail.engine.network.layout import Layout, Shunt
 from rerail.engine.network.skeleton import Kind
 from rerail.engine.network.starts import loose_from
 from rerail.engine.problem import Problem, first_movement
@@ -53,6 +53,27 @@ class BaseRows:
             if station.storage_vehicles is not None
         }
         self._partner: dict[tuple[str, str, Kind], int] = {}
+        self.under_way: dict[tuple[Shunt, int], int] = {}
+        self.awaited_by: dict[str, int] = {}
+        for shunt in layout.shunts.values():
+            if shunt.planned_only:
+                self._add_coupling_under_way(shunt)
+
+    def joiners(self, shunt: Shunt) -> list[str]:
+        """The extras that a coupling which began before now can take: those planned for it that are there in time."""
+        problem, key = self._problem, shunt.movement and shunt.movement.key
+        planned = (extra for extra in problem.extras if problem.standing[extra].coupling_planned_for == key)
+        return [extra for extra in planned if loose_from(problem, extra) <= shunt.time]
+
+    def _add_coupling_under_way(self, shunt: Shunt) -> None:
+        """No other extra of the stock can stand in for a joiner that its base keeps."""
+        problem = self._problem
+        for kind, extra_type in enumerate(problem.extra_types):
+            alike = [extra for extra in self.joiners(shunt) if problem.type_id(extra) == extra_type]
+            hosted = [extra for extra in alike if problem.standing[extra].host is not None]
+            if hosted and (shunt, kind) not in self.under_way:
+                row = self.under_way[shunt, kind] = self.builder.add(len(alike) - len(hosted))
+                self.awaited_by |= dict.fromkeys(hosted, row)
 
     def partner(self, trip: str, base_type: str, kind: Kind) -> int:
         """The row that makes the further bases of a trip those that its leading base counts on."""

@@ -1,11 +1,12 @@
 """The ways in which a base can enter the period: with all the extras that it has, or after leaving some."""
 
+import math
 from collections.abc import Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
 from rerail.engine.network.compositions import MOST_COMPOSITIONS
-from rerail.engine.problem import Composition, Problem
+from rerail.engine.problem import Composition, Problem, first_movement
 
 
 class Start(NamedTuple):
@@ -40,11 +41,12 @@ def starts_of(problem: Problem, base: str) -> Iterator[Start]:
 
 
 def leaving_extras(problem: Problem, base: str, staying: Composition) -> list[str]:
-    """Those go first that cannot leave soon, then those that were to be uncoupled anyway."""
+    """Those go first that cannot leave soon, then those that were to be uncoupled, the earliest first."""
 
-    def urge_to_stay(extra: str) -> tuple[float, bool]:
-        standing = problem.standing[extra]
-        return -problem.available_from(extra, max(standing.free, problem.span.start)), not standing.uncoupling_planned
+    def urge_to_stay(extra: str) -> tuple[float, bool, float]:
+        standing, wanted = problem.standing[extra], first_movement(problem.parts[extra].middle)
+        available = problem.available_from(extra, max(standing.free, problem.span.start))
+        return -available, not standing.uncoupling_planned, wanted.start if wanted else math.inf
 
     leaving = []
     for extra_type, count in zip(problem.extra_types, staying, strict=True):
