@@ -15,7 +15,7 @@ from tests.benchmarks.rescheduling_parts.baseline import SOLVERS, solve_baseline
 from tests.benchmarks.rescheduling_parts.problems import GROUPS, Group, Problem
 
 TARGET_GAP_PERCENT = 0.1
-FLEET_SCALES = {1: 10, 3: 15, 10: 30}  # and the time limit for each
+FLEET_SCALES = {1: 10, 3: 15, 10: 40}  # and the time limit for each
 
 
 class Run:
@@ -36,7 +36,7 @@ class Run:
         self.best = self.revision.figures.objective
 
     def seconds_to(self, target):
-        return next((seconds for seconds, _, objective in self.trail if objective <= target), self.seconds)
+        return next((seconds for seconds, _, objective in self.trail if objective <= target), None)
 
 
 def row(*cells):
@@ -55,19 +55,22 @@ def proven_gap(problem, figures):
 
 def race(problem, args):
     run = Run(problem, args.time_limit)
-    target = run.best + TARGET_GAP_PERCENT / 100 * problem.period_profit
+    # Measured from the proven bound, so that whoever reaches the target is truly that close to the optimum.
+    bound = run.revision.figures.bound
+    target = bound + TARGET_GAP_PERCENT / 100 * problem.period_profit
     ours = run.seconds_to(target)
-    patience = min(max(args.baseline_limit, args.baseline_factor * ours), args.baseline_cap)
+    patience = min(max(args.baseline_limit, args.baseline_factor * (ours or run.seconds)), args.baseline_cap)
     baseline = solve_baseline(problem.judge, args.solver, patience, target)
     if baseline.objective <= target + 1:
-        theirs, sooner = f"{baseline.seconds:.1f} s", f"{baseline.seconds / ours:.1f}"
+        theirs, over = f"{baseline.seconds:.1f} s", ""
     else:
         ending = "its optimum after" if baseline.is_optimal else "not within"
-        theirs = f"{ending} {baseline.seconds:.0f} s (gap {problem.gap(baseline.objective, run.best):.2f} %)"
-        sooner = f"over {baseline.seconds / ours:.1f}"
+        theirs = f"{ending} {baseline.seconds:.0f} s (gap {problem.gap(baseline.objective, bound):.2f} %)"
+        over = "over "
+    reached, sooner = (f"{ours:.1f} s", f"{over}{baseline.seconds / ours:.1f}") if ours else ("not reached", "")
     gain = f"{problem.gap(problem.keep_objective, run.best):.2f} %"
     size = problem.trips, len(problem.plan.units)
-    row(problem.name, *size, gain, proven_gap(problem, run.revision.figures), f"{ours:.1f} s", theirs, sooner)
+    row(problem.name, *size, gain, proven_gap(problem, run.revision.figures), reached, theirs, sooner)
     return run
 
 
@@ -85,6 +88,16 @@ def show_stages(runs):
     row("changing nothing", len(runs), "", f"{mean(kept):.3f} %", f"{max(kept):.3f} %")
     for stage, found in gaps.items():
         row(stage, len(found), f"{mean(seconds[stage]):.2f} s", f"{mean(found):.3f} %", f"{max(found):.3f} %")
+
+
+def show_small_events(runs):
+    """One more passenger on one trip, after a revision that left nothing to gain."""
+    heading("A small event after", "Trips", "Solving", "Rosters changed")
+    for run in (run for run in runs if run.revision.solve.stopped == "optimal"):
+        problem = run.problem
+        plan = rerail.apply_revision(problem.plan, problem.events, run.revision)
+        revision = rerail.reschedule(plan, [problem.one_more_passenger(plan)])
+        row(problem.name, problem.trips, f"{revision.solve.seconds:.2f} s", len(revision.rosters))
 
 
 def show_scale(scale, time_limit):
@@ -129,8 +142,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--time-limit", type=float, default=15, help="Rerail's, in seconds")
     parser.add_argument("--baseline-limit", type=float, default=10, help="in seconds")
-    parser.add_argument("--baseline-factor", type=float, default=10, help="or this many times Rerail's time, if more")
-    parser.add_argument("--baseline-cap", type=float, default=60, help="but no more seconds than this")
+    parser.add_argument("--baseline-factor", type=float, default=11, help="or this many times Rerail's time, if more")
+    parser.add_argument("--baseline-cap", type=float, default=120, help="but no more seconds than this")
     parser.add_argument("--solver", choices=SOLVERS, default="highs", help="the baseline's")
     parser.add_argument("--groups", nargs="*", default=[group.name for group in GROUPS], metavar="NAME")
     parser.add_argument("--scales", nargs="*", type=int, default=list(FLEET_SCALES), choices=FLEET_SCALES)
@@ -142,7 +155,9 @@ def main():
         heading(
             "Problem", "Trips", "Units", "Gain", "Proven gap", "Rerail to 0.1 %", "Baseline to 0.1 %", "Times sooner"
         )
-        show_stages([race(Problem(group, limited=limited), args) for group in groups for limited in (False, True)])
+        runs = [race(Problem(group, limited=limited), args) for group in groups for limited in (False, True)]
+        show_stages(runs)
+        show_small_events(runs)
     if args.scales:
         heading("Times the fleet", "Trips", "Units", "Limit", "Time", "Peak memory", "Gain", "Proven gap")
     for scale in args.scales:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rerail.demo.events import Scene, morning
 from rerail.demo.generator import Shape, generate_plan
+from rerail.model.events import DemandEntry
 from rerail.model.plan import Policy
 from rerail.rules.admission import accept
 from rerail.rules.judge import Judge
@@ -46,6 +47,15 @@ class Problem:
         self.trips = sum(span.holds(trip.departure.timestamp()) for trip in self.plan.trips)
         kept = self.judge.verdict(self.plan.rosters, span)
         self.keep_objective, self.period_profit = kept.money.objective, kept.period_profit
+
+    def one_more_passenger(self, plan):
+        """On the period's emptiest trip, under the same policy, whose limits a revision has used up."""
+        (shift,), span = self.events, self.judge.asked_span
+        trips = (trip for trip in plan.trips if span.holds(trip.departure.timestamp()))
+        trip = min(trips, key=lambda trip: trip.demand["second"])
+        update = DemandEntry(trip=trip.id, demand={"second": trip.demand["second"] + 1})
+        policy = shift.policy.model_copy(update={"deviation_limit": dict.fromkeys(shift.policy.deviation_limit, 0)})
+        return shift.model_copy(update={"id": "one-more", "updates": [update], "policy": policy})
 
     def gap(self, objective, reference):
         """In percent of the profit of the period's own trips."""
