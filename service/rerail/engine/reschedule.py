@@ -6,6 +6,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from rerail.engine.carriage_prices import carriage_costs
 from rerail.engine.deadline import Deadline
 from rerail.engine.describe import describe
+from rerail.engine.front import affordable_front
 from rerail.engine.hedges import ever_more_cautious, for_pins, for_spells
 from rerail.engine.incumbent import Incumbent, Stopwatch
 from rerail.engine.options import Options
@@ -50,6 +51,12 @@ def revise(situation: Situation, options: Options) -> Revision:
         return conclude(judge, best, None, watch, "time_limit")
     try:
         with ThreadPoolExecutor(THREADS) as threads:
+            if best.is_unchanged and (front := affordable_front(judge, span, solving_deadline(judge, watch))):
+                better = Incumbent(judge, best.rosters, front)
+                improve(judge, better, front, threads, options.seed, watch)
+                verdict = judge.verdict(better.rosters, span)
+                best.offer(better.rosters, span, verdict, verdict.money.objective)
+                return conclude(judge, best, None, watch, "time_limit")
             attempt = improve(judge, best, span, threads, options.seed, watch)
         return conclude(judge, best, attempt, watch)
     except Exception as error:

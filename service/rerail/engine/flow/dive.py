@@ -19,6 +19,7 @@ from rerail.engine.flow.task import Solution
 from rerail.engine.flow.tuning import Pace
 
 SECOND_THOUGHTS = 40
+GRAVE = 1.0  # of the scale
 STEPS_A_CORE = 20
 LOST = 8.0  # mixtures that miss a row by this much do not find their way back
 # The very last jobs are left to an integer program. If the late ones turn out dear, a second one takes them all.
@@ -52,15 +53,19 @@ class Dive:
 
     def _step(self, until: float) -> None:
         task, pace, routes, deadline = self._task, self._pace, self._routes, self._deadline
-        # Behind time it takes ever larger steps and no second thoughts: a dive that does not end is worth nothing.
-        behind = deadline.remaining <= self._allowed * max(0.0, 0.6 * routes.jobs_left / max(1, task.jobs) - 0.05)
-        routes.pace = _hastier(routes.pace) if behind else pace
+        # A dive that does not end is worth nothing. Behind time it takes back only grave steps; late, it takes ever
+        # larger steps and takes none back.
+        left = routes.jobs_left / max(1, task.jobs)
+        late = deadline.remaining <= self._allowed * max(0.0, 0.5 * left - 0.03)
+        if deadline.remaining <= self._allowed * (0.1 + 0.7 * left**1.3):
+            pace = replace(pace, upset=3 * pace.upset, leap=max(pace.leap, GRAVE))
+        routes.pace = _hastier(routes.pace) if late else pace
         self._steps += 1
         if self._steps % STEPS_A_CORE == 0 and not deadline.passed:
             routes.regrow()
         before = routes.copy()
-        doubts = routes.fix_some(until, (self._suspects + 1) // 2 if self._suspects and not behind else np.inf)
-        limit = self._cost + pace.leap * task.scale if self._second_thoughts and not behind else np.inf
+        doubts = routes.fix_some(until, (self._suspects + 1) // 2 if self._suspects and not late else np.inf)
+        limit = self._cost + pace.leap * task.scale if self._second_thoughts and not late else np.inf
         reached, self._suspects = routes.settle(limit), max(0, self._suspects - doubts)
         if reached > limit and doubts:
             self._second_thoughts -= 1
@@ -92,4 +97,4 @@ class Dive:
 
 
 def _hastier(pace: Pace) -> Pace:
-    return replace(pace, upset=1.5 * pace.upset, near=1.2 * pace.near, patience=max(1, pace.patience - 1))
+    return replace(pace, upset=1.5 * pace.upset, near=min(0.45, 1.2 * pace.near), patience=max(1, pace.patience - 2))

@@ -52,7 +52,7 @@ class PartialRoutes:
         self._mixture, self._network, self.now = mixture, task.network, -np.inf
         self.stems = Stems(np.zeros_like(pool.filled), np.zeros_like(pool.path[:, 0]), task.rows.target, np.zeros(1))
         self._past, self._banned_arcs = np.zeros(len(task.link_time), np.bool_), list[int]()
-        self.violation = 0.0
+        self.violation = mixture.violation()
         self.regrow()
         self._take_own_copies()
 
@@ -93,6 +93,8 @@ class PartialRoutes:
     def settle(self, limit: float = np.inf) -> float:
         """Let the mixtures adapt until they meet the rows or cost more than the limit. Returns their cost."""
         pace, mixture = self.pace, self._mixture
+        # A miss that earlier steps could not be rid of is not this one's to mend.
+        balance = min(max(SETTLED, 1.2 * self.violation), 2 * SETTLED)
         self._rescue()
         for attempt in range(pace.patience):
             if (attempt and attempt % 2 == 0) or (attempt == 1 and mixture.strained):
@@ -102,7 +104,7 @@ class PartialRoutes:
                 mixture.improve(core, pace.gait, centre, BOX * 2**attempt)
             cost = mixture.cost() + float(self.stems.cost[0])
             self.violation = mixture.violation()
-            if self.violation < SETTLED or (cost > limit and attempt):
+            if self.violation < balance or (cost > limit and attempt):
                 break
         return cost + COST_OF_VIOLATION * self._task.scale * max(0.0, self.violation - SETTLED)
 

@@ -76,7 +76,7 @@ class Relaxation:
     def refine(self, deadline: Deadline, size: int, enough: float = np.inf, most_cores: int = MOST_CORES) -> None:
         """Steps on cores, where maintenance is kept, until the bound settles or reaches `enough`."""
         task, mixture, box, most_size = self.task, self.mixture, FIRST_BOX, 4 * size
-        precision = task.tolerance * (1 if task.is_small else 4)
+        precision, balance = (task.tolerance, BALANCED) if task.is_small else (4 * task.tolerance, 2 * BALANCED)
         for number in range(most_cores):
             if deadline.passed or self.bound >= enough:
                 break
@@ -90,7 +90,7 @@ class Relaxation:
                 mixture.return_to(self.best_prices)
                 self.prove()
                 size, box = min(size + size // 2, most_size), box / 2
-            elif mixture.cost() - self.bound < precision and self.bound - before < precision and self._is_calm:
+            elif max(mixture.cost() - self.bound, self.bound - before) < precision and self._is_calm(balance):
                 break
 
     def _step_on_core(self, size: int, gait: Gait, box: float, deadline: Deadline) -> None:
@@ -99,12 +99,11 @@ class Relaxation:
         core = self.pricer.wide_core([*self._cheapest, *mixture.support(), *self.seeds], size)
         for batches in range(1, MOST_A_CORE + 1):
             mixture.improve(core, gait, centre, box)
-            if deadline.passed or (batches >= LEAST_A_CORE and self._is_calm):
+            if deadline.passed or (batches >= LEAST_A_CORE and self._is_calm(BALANCED)):
                 break
 
-    @property
-    def _is_calm(self) -> bool:
-        return not self.mixture.drifting and self.mixture.violation() < BALANCED
+    def _is_calm(self, balance: float) -> bool:
+        return not self.mixture.drifting and self.mixture.violation() < balance
 
     def prove(self, prices: Floats | None = None) -> float:
         """Price exactly, which gives a bound and the costs that the next core grows by."""

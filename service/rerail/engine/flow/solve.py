@@ -79,7 +79,7 @@ class Solver:
         prices = np.clip(earlier.prices, -rows.over_cost, rows.under_cost) if earlier else task.neutral_prices
         if deadline.passed and not task.is_small:
             return Result(self._solutions, -np.inf, prices, finished=False)
-        pricing = deadline.share(0.7 if task.is_small else 0.4)
+        pricing = deadline.share(0.7 if task.is_small else 0.5)
         root = Relaxation(task, self._pricer, self._seeds, prices)
         if earlier is None:
             # A dive on prices that are far off is lost, so a large task explores even at the cost of refining.
@@ -184,7 +184,7 @@ class Solver:
         return run
 
     def _dive(self, root: Relaxation, polisher: Polisher, pace: Pace, deadline: Deadline) -> _Found:
-        found = Dive(root.mixture, polisher.pricer, pace, deadline.share(0.85), self._seed).solve()
+        found = Dive(root.mixture, polisher.pricer, pace, deadline.share(0.9), self._seed).solve()
         return _Found(found and polisher.mend(found, self._part_size, deadline))
 
     def _polish(self, polisher: Polisher, rounds: int, deadline: Deadline) -> _Found:

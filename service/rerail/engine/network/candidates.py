@@ -6,6 +6,8 @@ from enum import Enum
 from rerail.engine.problem import Problem
 from rerail.rules.world import Step
 
+MOST_NORMAL_TRIPS = 600
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Candidate:
@@ -42,4 +44,4 @@ class Detail(Enum):
         trips = len(problem.open_trips)
         if trips <= 16 and len(problem.bases) <= 12 and len(problem.world.stations) <= 8:
             return cls.FULL
-        return cls.NORMAL if trips <= 600 else cls.LEAN
+        return cls.NORMAL if trips <= MOST_NORMAL_TRIPS else cls.LEAN
