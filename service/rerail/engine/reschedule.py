@@ -28,7 +28,7 @@ __all__ = ["reschedule"]
 
 THREADS = 2
 # Checking and describing the answer takes about this long, and must fit in the time limit.
-CLOSING_SECONDS, CLOSING_SECONDS_A_STEP = 0.05, 8e-5
+CLOSING_SECONDS, CLOSING_SECONDS_A_STEP = 0.05, 5e-5
 # Where the repair has lost a pin, the solver gets this long to find a way whatever the limit.
 SECONDS_FOR_PINS = 1.0
 

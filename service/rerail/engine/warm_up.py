@@ -30,7 +30,7 @@ def warm_up() -> None:
     pricer = Pricer(network, None)
     root = Relaxation(task, pricer, pricer.cheapest(task.habit, 0.0, pricer.units), task.neutral_prices)
     root.explore(Deadline(0))
-    Dive(root.mixture, pricer, Pace(), Deadline(60), 0).fix_all_but(0)
+    Dive(root, pricer, Pace(), Deadline(60), 0).fix_all_but(0)
     overdraws(network.arcs, task.rows, task.rows.target, 0)
     _warm.set()
 

@@ -69,7 +69,7 @@ def test_bound_and_cover_are_close_to_the_known_values(name, lp_value, best_know
     root.explore(deadline)
     root.refine(deadline, core_size(task.jobs))
     root.mixture.task = heaviest_first(root.mixture)
-    routes = Dive(root.mixture, pricer, Pace(leap=np.inf), deadline, seed=0).solve().routes
+    routes = Dive(root, pricer, Pace(leap=np.inf), deadline, seed=0).solve().routes
 
     chosen = {link for route in routes for link in task.network.link[route.path].tolist() if link < len(columns)}
     cover = sum(costs[column] for column in chosen)

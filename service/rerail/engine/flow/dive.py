@@ -11,10 +11,10 @@ import numpy as np
 
 from rerail.engine.deadline import Deadline
 from rerail.engine.flow.core import Route
-from rerail.engine.flow.mixture import Mixture
 from rerail.engine.flow.partial import SETTLED, PartialRoutes
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.program import solve_program
+from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.task import Solution
 from rerail.engine.flow.tuning import Pace
 
@@ -28,9 +28,9 @@ LAST_ARCS, LATE_ARCS = 2000, 5000
 
 
 class Dive:
-    def __init__(self, mixture: Mixture, pricer: Pricer, pace: Pace, deadline: Deadline, seed: int) -> None:
-        self._task, self._pace, self._deadline, self._seed = mixture.task, pace, deadline, seed
-        self._routes, self._allowed = PartialRoutes(mixture, pricer, pace), deadline.remaining
+    def __init__(self, root: Relaxation, pricer: Pricer, pace: Pace, deadline: Deadline, seed: int) -> None:
+        self._task, self._pace, self._deadline, self._seed = root.mixture.task, pace, deadline, seed
+        self._routes, self._allowed = PartialRoutes(root, pricer, pace), deadline.remaining
         self._cost, self._steps, self._second_thoughts = self._routes.settle(), 0, SECOND_THOUGHTS
         self._suspects = 0  # how many of the next doubtful decisions include one that made the cost leap
 
@@ -40,7 +40,9 @@ class Dive:
         late, promised = self._routes.copy(), self._cost
         self.fix_all_but(min(LAST_JOBS, task.jobs // 4))
         found = self._finish(self._routes, LAST_ARCS, None)
-        if found and (found.cost < promised + self._pace.leap * task.scale or self._deadline.passed):
+        loss = (found.cost - promised) / task.scale if found else np.inf
+        # Past the deadline only a quick program is worth it, and only for a grave loss.
+        if loss < self._pace.leap or (self._deadline.passed and (loss < GRAVE or late.jobs_left > LATE_JOBS)):
             return found
         return self._finish(late, LATE_ARCS, found) or found
 
@@ -91,7 +93,7 @@ class Dive:
         core = routes.exact_core(arcs, hint)
         if (core.source < 0).any():
             return None
-        rows, deadline = task.rows._replace(target=stems.left), self._deadline.at_least(0.5)
+        rows, deadline = task.rows._replace(target=stems.left), self._deadline.at_least(0.2 if task.is_small else 0.5)
         rest = solve_program(core, rows, hint, deadline, task.tolerance / 4, self._seed, nodes=50).solution
         return rest and task.joined(routes.whole(rest.routes), rest)
 

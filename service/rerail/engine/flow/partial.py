@@ -8,9 +8,9 @@ import numpy as np
 from rerail.engine.flow.arrays import Flags, Floats, ints
 from rerail.engine.flow.core import Core, Route
 from rerail.engine.flow.fixing import Stems, extend_stem, next_choice, overdraws, rule_out
-from rerail.engine.flow.mixture import Mixture
 from rerail.engine.flow.network import NO_EFFECT, reduced_costs
 from rerail.engine.flow.pricer import Pricer
+from rerail.engine.flow.relaxation import Relaxation
 from rerail.engine.flow.task import Task
 from rerail.engine.flow.tuning import Pace, core_size
 
@@ -46,14 +46,17 @@ class _Decisions:
 class PartialRoutes:
     """All that starts before `now` is decided. A unit's source lies at the end of its stem."""
 
-    def __init__(self, mixture: Mixture, pricer: Pricer, pace: Pace) -> None:
-        task, pool = mixture.task, mixture.pool
+    def __init__(self, root: Relaxation, pricer: Pricer, pace: Pace) -> None:
+        task, mixture, pool = root.mixture.task, root.mixture, root.mixture.pool
         self._task, self._decisions, self._pricer, self.pace = task, _Decisions.of(task), pricer, pace
         self._mixture, self._network, self.now = mixture, task.network, -np.inf
         self.stems = Stems(np.zeros_like(pool.filled), np.zeros_like(pool.path[:, 0]), task.rows.target, np.zeros(1))
         self._past, self._banned_arcs = np.zeros(len(task.link_time), np.bool_), list[int]()
-        self.violation = mixture.violation()
-        self.regrow()
+        self.violation, self._has_labels = mixture.violation(), False
+        if root.last_core and pace.core_share > 0.5:
+            self.core = root.last_core
+        else:
+            self.regrow()
         self._take_own_copies()
 
     def copy(self) -> "PartialRoutes":
@@ -68,7 +71,7 @@ class PartialRoutes:
         )
         self._mixture, self.stems = self._mixture.copy(), copy.deepcopy(self.stems)
         self._past, self._banned_arcs = self._past.copy(), list(self._banned_arcs)
-        self.core: Core = self.core._replace(source=self.core.source.copy())
+        self.core = self.core._replace(source=self.core.source.copy())
 
     @property
     def jobs_left(self) -> int:
@@ -87,7 +90,7 @@ class PartialRoutes:
         return self._pricer.core(seeds, size)
 
     def _price(self) -> list[Route]:
-        self._pricer = self._pricer.on(self._network)
+        self._pricer, self._has_labels = self._pricer.on(self._network), True
         return self._pricer.price(self._mixture.open_prices(), self._mixture.units, self._banned())
 
     def settle(self, limit: float = np.inf) -> float:
@@ -169,8 +172,10 @@ class PartialRoutes:
         stranded = ints(np.flatnonzero(((pool.weight > 0) & np.isinf(pool.cost)).any(axis=1)))
         if len(stranded):
             pricer, arcs = self._pricer.on(self._network), self._network.arcs
-            if detours := pricer.detours(
-                np.isinf(reduced_costs(arcs, mixture.open_prices())) | self._banned(), stranded
+            if self._has_labels and (
+                detours := pricer.detours(
+                    np.isinf(reduced_costs(arcs, mixture.open_prices())) | self._banned(), stranded
+                )
             ):
                 mixture.take_in(pricer.core(detours, 0))
             else:

@@ -19,7 +19,7 @@ from rerail.engine.flow.tuning import Gait
 FIRST_STEP, FIRST_CORE_STEP, RISE, TOP_STEP = 0.02, 0.1, 1.5, 0.15
 LEAST_EXPLORING, MOST_EXPLORING = 4, 22  # batches
 LEAST_A_CORE, MOST_A_CORE, MOST_CORES = 3, 6, 60
-FIRST_BOX, BALANCED = 0.3, 0.3
+FIRST_BOX, BALANCED = 1.0, 0.3
 # Of what all jobs are worth.
 LEVEL = 1e-3  # a batch that changes the cost by less has nothing more to explore
 ASTRAY = 0.1  # prices that prove this much less than the best are given up
@@ -41,6 +41,7 @@ class Relaxation:
         self.rows = task.rows if target is None else task.rows._replace(target=target)
         self.mixture = Mixture(task, ints([seed.unit for seed in seeds]), prices, self.rows.target)
         self.bound, self.best_prices, self.best_least = -np.inf, prices, pricer.least
+        self.last_core: Core | None = None
         self.prove()
         self.mixture.take_in(pricer.core(seeds, 0))
 
@@ -77,15 +78,16 @@ class Relaxation:
         """Steps on cores, where maintenance is kept, until the bound settles or reaches `enough`."""
         task, mixture, box, most_size = self.task, self.mixture, FIRST_BOX, 4 * size
         precision, balance = (task.tolerance, BALANCED) if task.is_small else (4 * task.tolerance, 2 * BALANCED)
+        value = self.bound
         for number in range(most_cores):
             if deadline.passed or self.bound >= enough:
                 break
             before = self.bound
             self._step_on_core(size, _gait(FIRST_CORE_STEP, number), box, deadline)
-            value = self.prove()
-            box *= 2 if value > before - precision else 0.7
-            if value < before - ASTRAY * task.scale * task.jobs:
-                # The core hid too much. What it hid is worth keeping, but the prices are not.
+            last, value = value, self.prove()
+            box *= 2 if value > before - precision else 1
+            if value < before - ASTRAY * task.scale * task.jobs and value < last < before - precision:
+                # Twice the core hid too much. What it hid is worth keeping, but the prices are not.
                 mixture.take_in(self.pricer.core(self._cheapest, 0))
                 mixture.return_to(self.best_prices)
                 self.prove()
@@ -96,7 +98,7 @@ class Relaxation:
     def _step_on_core(self, size: int, gait: Gait, box: float, deadline: Deadline) -> None:
         mixture, centre = self.mixture, self.mixture.prices
         mixture.take_in(self.pricer.core(self._cheapest, 0))
-        core = self.pricer.wide_core([*self._cheapest, *mixture.support(), *self.seeds], size)
+        core = self.last_core = self.pricer.wide_core([*self._cheapest, *mixture.support(), *self.seeds], size)
         for batches in range(1, MOST_A_CORE + 1):
             mixture.improve(core, gait, centre, box)
             if deadline.passed or (batches >= LEAST_A_CORE and self._is_calm(BALANCED)):

@@ -79,7 +79,7 @@ class Solver:
         prices = np.clip(earlier.prices, -rows.over_cost, rows.under_cost) if earlier else task.neutral_prices
         if deadline.passed and not task.is_small:
             return Result(self._solutions, -np.inf, prices, finished=False)
-        pricing = deadline.share(0.7 if task.is_small else 0.5)
+        pricing = deadline.share(0.72 if task.is_small else 0.5)
         root = Relaxation(task, self._pricer, self._seeds, prices)
         if earlier is None:
             # A dive on prices that are far off is lost, so a large task explores even at the cost of refining.
@@ -102,6 +102,11 @@ class Solver:
             max(LEAST_PROGRAM_ARCS, PROGRAM_ARCS_A_JOB * self._task.jobs),
             Polisher(root, self._pricer.alone(), self._seed),
         )
+        if self._misses_a_tail(root):
+            # A dive is enough to show which, and a program would only use up the time for a wider period.
+            self._take("dive", self._dive(root, polisher, paces(self._task)[0], deadline))
+            if self._closed:
+                return
         whole = self._whole_program(root, size, deadline)
         spare_polisher = Polisher(root, self._pricer.alone(), self._seed + 1)
         spare = partial(self._meanwhile, root, spare_polisher, iter(paces(self._task)[1:]), deadline)
@@ -116,6 +121,10 @@ class Solver:
                 break
             whole = self._whole_program(root, size, deadline)
             self._in_pairs("polish", partial(self._polish, polisher, 2, deadline), whole, spare=spare)
+
+    def _misses_a_tail(self, root: Relaxation) -> bool:
+        prices, costs = root.best_prices[self._task.jobs :], self._task.rows.under_cost[self._task.jobs :]
+        return bool(((costs > 0) & (prices > 0.9 * costs)).any())
 
     def _solve_large(self, root: Relaxation, deadline: Deadline) -> None:
         """Dives, and then parts of the best solution again for as long as that finds anything."""
@@ -184,7 +193,7 @@ class Solver:
         return run
 
     def _dive(self, root: Relaxation, polisher: Polisher, pace: Pace, deadline: Deadline) -> _Found:
-        found = Dive(root.mixture, polisher.pricer, pace, deadline.share(0.9), self._seed).solve()
+        found = Dive(root, polisher.pricer, pace, deadline.share(0.9), self._seed).solve()
         return _Found(found and polisher.mend(found, self._part_size, deadline))
 
     def _polish(self, polisher: Polisher, rounds: int, deadline: Deadline) -> _Found:
