@@ -11,10 +11,13 @@ TRIPS_IN_A_SECOND = 260  # a solve's time grows about with the square of its tri
 OVERREACH = 1.15  # a hurried solve of the whole is better than a calm one of nearly all
 
 
+def departures(judge: Judge, span: Span) -> list[float]:
+    return sorted(filter(span.holds, (trip.departure.timestamp() for trip in judge.world.trips.values())))
+
+
 def affordable_front(judge: Judge, span: Span, deadline: Deadline) -> Span | None:
     """None if there is time for the whole period."""
-    departures = (trip.departure.timestamp() for trip in judge.world.trips.values())
-    times = sorted(filter(span.holds, departures))
+    times = departures(judge, span)
     # Fewer trips get a finer network, and would be no quicker.
     affordable = max(int(TRIPS_IN_A_SECOND * math.sqrt(deadline.remaining)), MOST_NORMAL_TRIPS + 20)
     return Span(span.start, times[affordable]) if len(times) > OVERREACH * affordable else None

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from rerail.engine.carriage_prices import carriage_costs
 from rerail.engine.deadline import Deadline
 from rerail.engine.describe import describe
-from rerail.engine.front import affordable_front
+from rerail.engine.front import affordable_front, departures
 from rerail.engine.hedges import ever_more_cautious, for_pins, for_spells
 from rerail.engine.incumbent import Incumbent, Stopwatch
 from rerail.engine.options import Options
@@ -29,8 +29,8 @@ __all__ = ["reschedule"]
 THREADS = 2
 # Checking and describing the answer takes about this long, and must fit in the time limit.
 CLOSING_SECONDS, CLOSING_SECONDS_A_STEP = 0.05, 5e-5
-# Where the repair has lost a pin, the solver gets this long to find a way whatever the limit.
-SECONDS_FOR_PINS = 1.0
+# Where the repair has lost a pin or widened a small period, the solver gets this long whatever the limit.
+LEAST_SECONDS, SMALL_PERIOD_TRIPS = 0.9, 200
 
 
 def reschedule(plan: Plan, events: Sequence[Event], options: Options | None = None) -> Revision:
@@ -47,7 +47,7 @@ def revise(situation: Situation, options: Options) -> Revision:
     sound_new_plan = situation.is_new_plan and len(situation.event_ids) == 1 and best.is_unchanged
     if sound_new_plan or not judge.world.bases:
         return conclude(judge, best, None, watch)
-    if solving_deadline(judge, watch).passed and not best.lost_pins:
+    if solving_deadline(judge, watch).passed and not _needs_solver(judge, best, span):
         return conclude(judge, best, None, watch, "time_limit")
     try:
         with ThreadPoolExecutor(THREADS) as threads:
@@ -69,8 +69,8 @@ def revise(situation: Situation, options: Options) -> Revision:
 def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: int, watch: Stopwatch) -> Attempt:
     """Solve the period; again with more caution while the named extras do not fit; wider while a tail has no unit."""
     deadline, room = solving_deadline(judge, watch), ROOM_SECONDS
-    if best.lost_pins:
-        deadline = deadline.at_least(SECONDS_FOR_PINS)
+    if _needs_solver(judge, best, span):
+        deadline = deadline.at_least(LEAST_SECONDS)
     while True:
         attempt = _solve_with_hedges(Problem(judge, span), best, threads, seed, watch, deadline)
         out_of_time = not (attempt.result.finished or attempt.stuck_at or attempt.misfit)
@@ -80,6 +80,10 @@ def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: 
             return attempt
         wider = widened(span, [span.end, *attempt.stuck_at], room)
         span, room = wider if pin_at_stake else Span(span.start, min(wider.end, best.span.end)), 3 * room
+
+
+def _needs_solver(judge: Judge, best: Incumbent, span: Span) -> bool:
+    return best.lost_pins > 0 or (best.span.end > span.end and len(departures(judge, span)) <= SMALL_PERIOD_TRIPS)
 
 
 def solving_deadline(judge: Judge, watch: Stopwatch) -> Deadline:

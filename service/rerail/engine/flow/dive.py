@@ -41,15 +41,15 @@ class Dive:
         self.fix_all_but(min(LAST_JOBS, task.jobs // 4))
         found = self._finish(self._routes, LAST_ARCS, None)
         loss = (found.cost - promised) / task.scale if found else np.inf
-        # Past the deadline only a quick program is worth it, and only for a grave loss.
-        if loss < self._pace.leap or (self._deadline.passed and (loss < GRAVE or late.jobs_left > LATE_JOBS)):
+        # Past the deadline only a grave loss is worth another program.
+        if loss < self._pace.leap or (self._deadline.passed and loss < GRAVE):
             return found
         return self._finish(late, LATE_ARCS, found) or found
 
     def fix_all_but(self, jobs: int) -> None:
         until = self._task.job_time[-jobs] if jobs else np.inf
         while self._routes.now < until and self._routes.violation < LOST:
-            if self._deadline.elapsed > 1.1 * self._allowed + 0.2:
+            if self._deadline.elapsed > 1.1 * self._allowed + 0.1:
                 break
             self._step(until)
 
@@ -86,14 +86,17 @@ class Dive:
 
     def _finish(self, routes: PartialRoutes, arcs: int, known: Solution | None) -> Solution | None:
         """The best of what is left, on this many arcs and those of a solution that begins in the same way."""
-        if routes.jobs_left > MOST_PROGRAM_JOBS:
+        if routes.jobs_left > (LATE_JOBS if self._deadline.passed else MOST_PROGRAM_JOBS):
             return None
         task, stems = self._task, routes.stems
         hint = [Route(unit, path[stems.length[unit] :]) for unit, path in known.routes] if known else []
         core = routes.exact_core(arcs, hint)
         if (core.source < 0).any():
             return None
-        rows, deadline = task.rows._replace(target=stems.left), self._deadline.at_least(0.2 if task.is_small else 0.5)
+        rows, deadline = (
+            task.rows._replace(target=stems.left),
+            self._deadline.at_least(min(0.5, 0.15 + 0.1 * self._allowed)),
+        )
         rest = solve_program(core, rows, hint, deadline, task.tolerance / 4, self._seed, nodes=50).solution
         return rest and task.joined(routes.whole(rest.routes), rest)
 
