@@ -1,6 +1,7 @@
 """Rerail beside one integer program for the whole problem; what each stage adds; time and memory by fleet size."""
 
 import argparse
+import gc
 import os
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from tests.benchmarks.rescheduling_parts.baseline import SOLVERS, solve_baseline
 from tests.benchmarks.rescheduling_parts.problems import GROUPS, Group, Problem
 
 TARGET_GAP_PERCENT = 0.1
+STAGES = ("repair", "network", "prices", "dive", "polish", "extras", "describe")
 FLEET_SCALES = {1: 10, 3: 15, 10: 40}  # and the time limit for each
 
 
@@ -23,6 +25,7 @@ class Run:
 
     def __init__(self, problem, time_limit):
         self.problem, self.trail = problem, []
+        set_the_heap_aside()
         began = time.monotonic()
 
         def note(progress):
@@ -37,6 +40,12 @@ class Run:
 
     def seconds_to(self, target):
         return next((seconds for seconds, _, objective in self.trail if objective <= target), None)
+
+
+def set_the_heap_aside():
+    """As the command and the service do; or the collector would walk all earlier problems during a solve."""
+    gc.collect()
+    gc.freeze()
 
 
 def row(*cells):
@@ -79,15 +88,15 @@ def show_stages(runs):
     for run in runs:
         reached = {stage: objective for _, stage, objective in run.trail}
         objective = run.problem.keep_objective
-        for stage, spent in run.revision.solve.stages.items():
+        for stage in STAGES:
             objective = min(objective, reached.get(stage, objective))
             gaps[stage].append(run.problem.gap(objective, run.best))
-            seconds[stage].append(spent)
-    heading("After stage", "Problems", "Mean time in it", "Mean gap", "Worst gap")
+            seconds[stage].append(run.revision.solve.stages.get(stage, 0))
+    heading("After stage", "Mean time in it", "Mean gap", "Worst gap")
     kept = [run.problem.gap(run.problem.keep_objective, run.best) for run in runs]
-    row("changing nothing", len(runs), "", f"{mean(kept):.3f} %", f"{max(kept):.3f} %")
-    for stage, found in gaps.items():
-        row(stage, len(found), f"{mean(seconds[stage]):.2f} s", f"{mean(found):.3f} %", f"{max(found):.3f} %")
+    row("changing nothing", "", f"{mean(kept):.3f} %", f"{max(kept):.3f} %")
+    for stage in STAGES:
+        row(stage, f"{mean(seconds[stage]):.2f} s", f"{mean(gaps[stage]):.3f} %", f"{max(gaps[stage]):.3f} %")
 
 
 def show_small_events(runs):
@@ -96,6 +105,7 @@ def show_small_events(runs):
     for run in (run for run in runs if run.revision.solve.stopped == "optimal"):
         problem = run.problem
         plan = rerail.apply_revision(problem.plan, problem.events, run.revision)
+        set_the_heap_aside()
         revision = rerail.reschedule(plan, [problem.one_more_passenger(plan)])
         row(problem.name, problem.trips, f"{revision.solve.seconds:.2f} s", len(revision.rosters))
 
