@@ -57,6 +57,7 @@ $(PYTHON):
 $(RUNTIME): requirements/runtime.txt pyproject.toml | $(PYTHON)
 	$(PYTHON) -m pip install --quiet --require-hashes --requirement requirements/runtime.txt
 	$(PYTHON) -m pip install --quiet --no-deps --editable .
+	$(PYTHON) -m compileall -q service
 	@touch $@
 
 $(DEV): requirements/dev.txt $(RUNTIME)

@@ -15,14 +15,19 @@ from rerail.engine.options import Options, Progress
 if TYPE_CHECKING:
     from rich.progress import Progress as Display
 
-START_UP_SECONDS, SHORT_LIMIT_SECONDS = 1.0, 3.0
+START_UP_SECONDS, SHORT_LIMIT_SECONDS = 1.3, 3.0
 
 
 @contextmanager
 def solving(args: argparse.Namespace) -> Iterator[Options]:
     """Options for a command with `--time-limit` and `--seed`. Progress shows until the block ends."""
-    args.started += compile_kernels()
-    gc.freeze()  # the plan and the libraries are millions of objects, which the collector would walk again and again
+    # The plan and the libraries are millions of objects, which the collector would walk again and again.
+    gc.disable()
+    try:
+        args.started += compile_kernels()
+    finally:
+        gc.freeze()
+        gc.enable()
     seconds = seconds_left(args)
     # Starting up takes about a second, which would leave nothing of a short limit.
     seconds = max(seconds, min(seconds + START_UP_SECONDS, args.time_limit, SHORT_LIMIT_SECONDS))

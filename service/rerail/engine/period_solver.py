@@ -38,7 +38,7 @@ class PeriodSolver:
         self._threads, self._seed, self._watch = threads, seed, watch
         self.model = BaseModel(problem, Detail.of(problem))
         self.task = self.model.task()
-        if stranded := Solver(self.task, threads, seed).stranded if any(map(problem.pins, problem.bases)) else ():
+        if any(map(problem.pins, problem.bases)) and (stranded := Solver(self.task, threads, seed).stranded):
             problem.released.update(problem.bases[unit] for unit in stranded)
             self.model = BaseModel(problem, Detail.of(problem))
             self.task = self.model.task()
@@ -92,6 +92,7 @@ class PeriodSolver:
         model, problem = self.model, self.model.problem
         if sound:
             self._deadline.extend_to(self._allowed)
+            self._deadline.end_overtime()
         reached = cost + model.constant if sound and not problem.extras_differ else math.inf
         proven = bound + model.constant - self._ties if problem.is_relaxation else None
         self._watch.lap(stage, min(reached, self._best.objective), proven)

@@ -29,8 +29,8 @@ __all__ = ["reschedule"]
 THREADS = 2
 # Checking and describing the answer takes about this long, and must fit in the time limit.
 CLOSING_SECONDS, CLOSING_SECONDS_A_STEP = 0.05, 5e-5
-# Where the repair has lost a pin or widened a small period, the solver gets this long whatever the limit.
-LEAST_SECONDS, SMALL_PERIOD_TRIPS = 0.9, 200
+# Where the repair has lost a pin or widened a small period, a first answer may take this long whatever the limit.
+FIRST_ANSWER_SECONDS, SMALL_PERIOD_TRIPS = 1.3, 200
 
 
 def reschedule(plan: Plan, events: Sequence[Event], options: Options | None = None) -> Revision:
@@ -70,7 +70,7 @@ def improve(judge: Judge, best: Incumbent, span: Span, threads: Executor, seed: 
     """Solve the period; again with more caution while the named extras do not fit; wider while a tail has no unit."""
     deadline, room = solving_deadline(judge, watch), ROOM_SECONDS
     if _needs_solver(judge, best, span):
-        deadline = deadline.at_least(LEAST_SECONDS)
+        deadline = deadline.with_overtime(FIRST_ANSWER_SECONDS)
     while True:
         attempt = _solve_with_hedges(Problem(judge, span), best, threads, seed, watch, deadline)
         out_of_time = not (attempt.result.finished or attempt.stuck_at or attempt.misfit)

@@ -25,6 +25,7 @@ LOST = 8.0  # mixtures that miss a row by this much do not find their way back
 # The very last jobs are left to an integer program. If the late ones turn out dear, a second one takes them all.
 LAST_JOBS, LATE_JOBS, MOST_PROGRAM_JOBS = 15, 80, 200
 LAST_ARCS, LATE_ARCS = 2000, 5000
+PROGRAM_SECONDS = 0.5  # also past the deadline, or all of the dive would be lost
 
 
 class Dive:
@@ -93,10 +94,8 @@ class Dive:
         core = routes.exact_core(arcs, hint)
         if (core.source < 0).any():
             return None
-        rows, deadline = (
-            task.rows._replace(target=stems.left),
-            self._deadline.at_least(min(0.5, 0.15 + 0.1 * self._allowed)),
-        )
+        seconds = PROGRAM_SECONDS if self._deadline.has_overtime else min(PROGRAM_SECONDS, 0.15 + 0.1 * self._allowed)
+        rows, deadline = task.rows._replace(target=stems.left), self._deadline.at_least(seconds)
         rest = solve_program(core, rows, hint, deadline, task.tolerance / 4, self._seed, nodes=50).solution
         return rest and task.joined(routes.whole(rest.routes), rest)
 

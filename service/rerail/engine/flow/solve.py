@@ -14,7 +14,7 @@ from rerail.engine.flow.dive import Dive
 from rerail.engine.flow.polish import Polisher
 from rerail.engine.flow.pricer import Pricer
 from rerail.engine.flow.program import solve_program
-from rerail.engine.flow.relaxation import Relaxation
+from rerail.engine.flow.relaxation import MOST_CORES, Relaxation
 from rerail.engine.flow.task import Solution, Task
 from rerail.engine.flow.tuning import Pace, core_size, paces
 
@@ -22,9 +22,10 @@ from rerail.engine.flow.tuning import Pace, core_size, paces
 Report = Callable[[str, float, float, bool], None]
 
 PROGRAM_ARCS_A_JOB, LEAST_PROGRAM_ARCS, MOST_PROGRAM_ARCS = 50, 3000, 120_000
-SECONDS_AN_ARC = 1e-4
+SECONDS_AN_ARC, SECONDS_A_DIVE = 1e-4, 0.3
 NEIGHBOURHOOD_JOBS = 70
 IDLE_ROUNDS = 8
+OVERTIME_CORES = 2  # prices that are good enough for a dive to find something
 SPARE_AFTER_SECONDS = 0.1
 HABIT_ASSIGNMENT_PRICE = 1e5
 
@@ -85,8 +86,9 @@ class Solver:
             # A dive on prices that are far off is lost, so a large task explores even at the cost of refining.
             root.explore(pricing.share(0.6) if task.is_small else deadline.share(0.4))
         pricing = pricing.at_least(0.15 * deadline.remaining)
-        root.refine(pricing, core_size(task.jobs), enough=self._cost - task.tolerance)
-        self._cut_short = pricing.passed
+        cores = OVERTIME_CORES if deadline.has_overtime else MOST_CORES
+        root.refine(pricing, core_size(task.jobs), enough=self._cost - task.tolerance, most_cores=cores)
+        self._cut_short = pricing.passed or deadline.has_overtime
         self._take("prices", _Found(None, root.bound))
         if not self._closed:
             (self._solve_small if task.is_small else self._solve_large)(root, deadline)
@@ -102,15 +104,17 @@ class Solver:
             max(LEAST_PROGRAM_ARCS, PROGRAM_ARCS_A_JOB * self._task.jobs),
             Polisher(root, self._pricer.alone(), self._seed),
         )
-        if self._misses_a_tail(root):
-            # A dive is enough to show which, and a program would only use up the time for a wider period.
-            self._take("dive", self._dive(root, polisher, paces(self._task)[0], deadline))
-            if self._closed:
+        untried = iter(paces(self._task))
+        if self._misses_a_tail(root) or deadline.has_overtime:
+            # A dive is enough to show which tail, or to end the overtime. A program beside it would use all the time.
+            self._take("dive", self._dive(root, polisher, next(untried), deadline))
+            if self._closed or deadline.remaining < SECONDS_A_DIVE:
+                self._cut_short |= not self._closed
                 return
         whole = self._whole_program(root, size, deadline)
         spare_polisher = Polisher(root, self._pricer.alone(), self._seed + 1)
-        spare = partial(self._meanwhile, root, spare_polisher, iter(paces(self._task)[1:]), deadline)
-        self._in_pairs("dive", partial(self._dive, root, polisher, paces(self._task)[0], deadline), whole, spare=spare)
+        spare = partial(self._meanwhile, root, spare_polisher, untried, deadline)
+        self._in_pairs("dive", partial(self._dive, root, polisher, next(untried), deadline), whole, spare=spare)
         while not self._closed and size < MOST_PROGRAM_ARCS:
             size *= 2
             # A program that would hardly be loaded in the time left is worth less than a few neighbourhoods.
@@ -164,7 +168,7 @@ class Solver:
         best = min(filter(None, (self._spare, *self._solutions[:1])), key=lambda found: found.cost, default=None)
         if best is None or deadline.passed or self._closed:
             return False
-        if pace := next(untried, None):
+        if deadline.remaining > SECONDS_A_DIVE and (pace := next(untried, None)):
             found = self._dive(root, polisher, pace, deadline).solution
             self._spare = found if found and found.cost < best.cost else best
         else:
