@@ -254,3 +254,19 @@ def test_a_coupling_under_way_takes_no_stand_in_for_an_extra_that_stays_with_its
 
     assert (result.roster("X1"), result.roster("X2")) == (["out"], ["later"])
     assert result.revision.solve.stopped == "optimal"
+
+
+@pytest.mark.parametrize("spares", [0, 12])  # more than 12 bases get the coarser network
+def test_a_connection_is_kept_over_a_detour_that_is_cheaper_than_the_direct_link(spares):
+    km = {("B", "C"): 500, ("B", "A"): 100, ("A", "C"): 100}
+    before = plan(
+        trips=[OUT, trip("across", "B", "C", 10), trip("home", "C", "A", 15)],
+        units=[unit("U1"), *(unit(f"S{number}") for number in range(spares))],
+        rosters={"U1": ["out", "across", "home"]},
+        empty_links=[{"origin": a, "destination": b, "minutes": 60, "km": length} for (a, b), length in km.items()],
+        policy={"deviation_cost": {"connections": 500}},
+    )
+    result = answer(before, change(6, cancelled("across")))
+    assert result.roster("U1") == ["out", "B>A", "A>C", "home"]
+    assert result.figures.objective == -1600 + 400
+    assert result.figures.bound == pytest.approx(result.figures.objective, abs=1)

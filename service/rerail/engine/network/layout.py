@@ -191,12 +191,13 @@ class Layout:
         if direct and origin != destination:
             links = [world_links[origin, destination]]
         roundabout = self._detail is Detail.FULL and outflows[0].time < math.inf
-        if roundabout or (origin != destination and not direct):
+        runs = self._planned_runs(planned)
+        # A gap that the events have opened may be cheaper to bridge by way of a third station.
+        if roundabout or (origin != destination and not (direct and runs)):
             for first in self._links_from[origin]:
                 if (first.destination, destination) in world_links:
                     links += [first, world_links[first.destination, destination]]
         first_link = len(self.skeleton.tail)
-        runs = self._planned_runs(planned)
         if links:
             runs += self._proposer.propose(inflows, outflows, links, two_hops=len(links) > 1)
         self._add_yards(inflows, outflows, runs, private=True)
