@@ -22,7 +22,7 @@ from rerail.stream.kafka.admin import Cluster
 from rerail.stream.kafka.connection import Connection, StartAgain, raise_if_lasting
 from rerail.stream.kafka.reader import read_compacted
 from rerail.stream.kafka.scope import task_scope
-from rerail.stream.kafka.writer import PRODUCING
+from rerail.stream.kafka.writer import producing
 from rerail.stream.limits import EVENT_BYTES, MIB
 from rerail.stream.settings import KafkaSettings
 from rerail.stream.state import FLEET_KEY, FleetState
@@ -43,7 +43,7 @@ async def send_events(settings: KafkaSettings, events: Sequence[Event]) -> None:
                 )
             if reason := topics.why_too_large(record):
                 raise InputError(f"event {quote(event.id)}: {reason}")
-        async with connection.broker(**PRODUCING, enable_idempotence=True) as broker:
+        async with connection.broker(**producing(topics), enable_idempotence=True) as broker:
             # Kafka keeps no order between topics, so each run on one topic is delivered before the next is sent.
             for topic, run in groupby(records, lambda record: record.topic):
                 publish = partial(broker.publish, topic=topics.name(topic), headers=JSON_HEADERS, no_confirm=True)

@@ -10,7 +10,7 @@ from rerail.model.errors import InputError
 from rerail.stream.envelope import Rejection
 from rerail.stream.kafka.connection import Connection
 from rerail.stream.kafka.monitor import Monitor
-from rerail.stream.kafka.reader import read_compacted
+from rerail.stream.kafka.writer import Writer
 from rerail.stream.metrics import Metrics
 from rerail.stream.settings import Settings
 from rerail.stream.solver.dispatch import Dispatcher
@@ -33,10 +33,10 @@ class Context:
     def partitions(self) -> int:
         return self.topics.partitions[Topic.EVENTS]
 
-    async def read_state(self, partition: int) -> dict[str, bytes]:
+    async def read_state(self, writer: Writer, partition: int) -> dict[str, bytes]:
         """Only right once the writer of that state has started: until then its predecessor can still commit."""
         place = TopicPartition(self.topics.name(Topic.STATE), partition)
-        stored = await read_compacted(self.connection, place, await self.monitor.end_of(place))
+        stored = await writer.restore(place, await self.monitor.end_of(place))
         try:
             for key, value in stored.items():
                 decode_head(Stored, key, value)

@@ -39,7 +39,7 @@ class Intake:
     async def run(self) -> None:
         context = self._context
         async with Writer(context.connection, context.topics, self.name, group="intake").started() as writer:
-            checkpoint = context.checkpoint(IntakeCheckpoint, INTAKE_KEY, await context.read_state(0))
+            checkpoint = context.checkpoint(IntakeCheckpoint, INTAKE_KEY, await context.read_state(writer, 0))
             inputs = await self._inputs(writer)
             starts = {place: checkpoint.positions.get(place.topic, {}).get(place.partition, 0) for place in inputs}
             async with read_from(context.connection, starts) as reader, asyncio.TaskGroup() as tasks:

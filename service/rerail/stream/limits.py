@@ -4,6 +4,7 @@ MIB = 2**20
 
 EVENT_BYTES = 16 * MIB  # after any gzip is undone
 KAFKA_MESSAGE_BYTES = 32 * MIB  # above EVENT_BYTES, so that a large event is refused with a reason
+SPLIT_BYTES = 128 * MIB  # of a value that is written in pieces
 KAFKA_BATCH_BYTES = 64 * MIB  # a producer's batch, after Kafka's own compression is undone
 BACKLOG_EVENTS = 20_000  # read but unanswered, per partition; the rest stay in Kafka
 BACKLOG_BYTES = 64 * MIB

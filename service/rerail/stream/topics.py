@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from rerail.stream.limits import KAFKA_MESSAGE_BYTES
+from rerail.stream.limits import KAFKA_MESSAGE_BYTES, MIB, SPLIT_BYTES
 
 FRAMING_BYTES = 8192  # room for a record's key and headers, and its batch's
 
@@ -36,6 +36,8 @@ INPUTS = {
 """Where each type of event is sent. The service takes any type on any of them."""
 INPUT_TOPICS = tuple(dict.fromkeys(INPUTS.values()))
 COMPACTED = (Topic.STATE, Topic.ROSTERS, Topic.SEATS, Topic.ORDERS, Topic.ACCOUNTS)
+INTERNAL = (Topic.EVENTS, Topic.STATE)
+"""Only Rerail reads these, so it can write their values in pieces."""
 
 
 class Outgoing(NamedTuple):
@@ -59,11 +61,21 @@ class Topics:
     def name(self, topic: Topic) -> str:
         return f"{self.prefix}.{topic}"
 
+    def limit(self, topic: Topic) -> int:
+        return min(self.max_message_bytes.get(topic, KAFKA_MESSAGE_BYTES), KAFKA_MESSAGE_BYTES)
+
+    def room(self, topic: Topic) -> int:
+        """For a value that does not compress, which gzip makes a little larger."""
+        limit = self.limit(topic)
+        return max(1, limit - FRAMING_BYTES - limit // 1000)
+
     def why_too_large(self, record: Outgoing) -> str | None:
         """Asked before a transaction, which one record that the broker refuses would fail again and again."""
         value = record.value or b""
-        limit = min(self.max_message_bytes.get(record.topic, KAFKA_MESSAGE_BYTES), KAFKA_MESSAGE_BYTES)
-        room = limit - FRAMING_BYTES
+        if record.topic in INTERNAL:
+            too_large = f"it needs {len(value):,} bytes on {self.name(record.topic)}, and the limit is "
+            return f"{too_large}{SPLIT_BYTES // MIB} MiB" if len(value) > SPLIT_BYTES else None
+        limit, room = self.limit(record.topic), self.room(record.topic)
         if len(value) <= room or (len(value) <= KAFKA_MESSAGE_BYTES - FRAMING_BYTES and _gzipped_size(value) <= room):
             return None
         return (

@@ -14,6 +14,7 @@ from rerail.model.messages import Source
 from rerail.stream.backlog import Backlog, Progress
 from rerail.stream.context import Context
 from rerail.stream.envelope import HEADER, Envelope, Pending, Rejection
+from rerail.stream.kafka.pieces import Joiner
 from rerail.stream.kafka.reader import read_from
 from rerail.stream.kafka.writer import Writer
 from rerail.stream.limits import DRY_RUNS
@@ -43,6 +44,7 @@ class Worker:
         self._context = context
         self._writer = Writer(context.connection, context.topics, self.name, group="workers")
         self._progress: Progress
+        self._joiner = Joiner()
         self._ticker = Ticker(context.settings, self.fleets)
         self._may_tick = False
         self._tasks = asyncio.TaskGroup()
@@ -74,7 +76,7 @@ class Worker:
 
     async def _restore(self) -> None:
         context = self._context
-        stored = await context.read_state(self.place.partition)
+        stored = await context.read_state(self._writer, self.place.partition)
         for key, value in stored.items():
             if key.startswith(FLEET_KEY):
                 self.fleets[key.removeprefix(FLEET_KEY)] = FleetState.decode(key, value)
@@ -91,7 +93,7 @@ class Worker:
     async def _receive(self, messages: list[ConsumerRecord]) -> None:
         refused: dict[int, Rejection] = {}
         fleets: dict[str, None] = {}
-        for message in messages:
+        for message in filter(None, map(self._joiner.add, messages)):
             if not self._progress.needs_answer(message.offset):
                 continue
             pending = _opened(message)

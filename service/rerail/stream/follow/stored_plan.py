@@ -6,6 +6,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from rerail.model.plan import Plan
 from rerail.stream.kafka.connection import StartAgain
+from rerail.stream.kafka.pieces import Joiner
 from rerail.stream.kafka.writer import partition_of
 from rerail.stream.state import FLEET_KEY, FleetState
 from rerail.stream.topics import Topic, Topics
@@ -24,6 +25,7 @@ class StoredPlan:
         self._key = FLEET_KEY + fleet_id
         self._place: TopicPartition | None = None
         self._plan: Plan | None = None
+        self._joiner = Joiner()
 
     async def current(self) -> Plan | None:
         """None while the service has no plan for the fleet. It is the same object for as long as nothing changes."""
@@ -41,7 +43,8 @@ class StoredPlan:
             while await self._consumer.position(place) < end:
                 for record in (await self._consumer.getmany(timeout_ms=POLL_MS)).get(place, []):
                     deadline.reschedule(asyncio.get_running_loop().time() + SILENCE_SECONDS)
-                    latest = record if record.key == self._key.encode() else latest
+                    if (whole := self._joiner.add(record)) and whole.key == self._key.encode():
+                        latest = whole
         if latest:
             self._plan = latest.value and await asyncio.to_thread(FleetState.decode(self._key, latest.value).plan)
         return self._plan

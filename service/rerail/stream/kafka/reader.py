@@ -8,7 +8,9 @@ from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from rerail.model.errors import InputError, quote
 from rerail.stream.kafka.connection import Connection, StartAgain
+from rerail.stream.kafka.pieces import Joiner
 
 POLL_MS = 1000
 
@@ -49,18 +51,27 @@ async def read_from(connection: Connection, starts: Mapping[TopicPartition, int]
         yield Reader(consumer, starts)
 
 
-async def read_compacted(connection: Connection, partition: TopicPartition, end: int) -> dict[str, bytes]:
+async def read_compacted(
+    connection: Connection, partition: TopicPartition, end: int, joiner: Joiner | None = None
+) -> dict[str, bytes]:
     """The latest committed value of each key, once every transaction that began before `end` is over."""
     latest: dict[str, bytes] = {}
+    joiner = joiner or Joiner()
     if not end:
         return latest
     async with connection.consumer(isolation_level="read_committed", fetch_max_wait_ms=50) as consumer:
         consumer.assign([partition])
         while await consumer.position(partition) < end:
-            for record in (await consumer.getmany(timeout_ms=50)).get(partition, []):
+            fetched = (await consumer.getmany(timeout_ms=50)).get(partition, [])
+            for record in filter(None, map(joiner.add, fetched)):
                 key = (record.key or b"").decode(errors="replace")
                 if record.value is None:
                     latest.pop(key, None)
                 else:
                     latest[key] = record.value
+    if joiner.broken:
+        raise InputError(
+            f"{partition.topic}, partition {partition.partition}: the state under the key {quote(min(joiner.broken))} "
+            "is damaged: one of its pieces is missing. It is left as it is"
+        )
     return latest
