@@ -13,6 +13,7 @@ from rerail.model.situation import unchanged
 from rerail.railway.timing import Span
 from rerail.railway.world import World
 from rerail.report.roster_chart import roster_chart
+from rerail.report.timeline import Timeline
 from rerail.report.view import Gauge, Order, StationOrders, Table, Tile, View
 from rerail.report.words import counted, moment, signed, spell, whole, why_stopped
 from rerail.rules.admission import accept, answered_by
@@ -20,7 +21,9 @@ from rerail.rules.judge import Judge
 from rerail.rules.period import WHOLE_PLAN
 
 
-def fleet_view(plan: Plan | None, events: Sequence[Event], revision: Revision | None) -> View:
+def fleet_view(
+    plan: Plan | None, events: Sequence[Event], revision: Revision | None, timeline: Timeline | None = None
+) -> View:
     if revision is None:
         return _plan_view(Judge(unchanged(plan) if plan and not events else accept(plan, events)))
     return _revision_view(Judge(answered_by(plan, events, revision)).with_holds(revision.holds), revision)

@@ -10,8 +10,9 @@ from rerail.model.tradeoff import Tradeoff
 from rerail.model.workshop import WorkshopSchedule
 from rerail.report.fleet_view import fleet_view
 from rerail.report.rotations_view import rotations_view
-from rerail.report.shell import as_json, links_html, view_html
+from rerail.report.shell import as_json, view_html
 from rerail.report.tradeoff_view import tradeoff_view
+from rerail.report.view import RowNotes, Table, View
 from rerail.report.workshop_view import workshop_view
 
 __all__ = ["page_data", "render_document", "render_index", "render_page"]
@@ -45,4 +46,7 @@ def render_document(document: Rotations | WorkshopSchedule | Tradeoff) -> str:
 
 def render_index(links: Mapping[str, str]) -> str:
     """A list of fleets, each with the address of its page."""
-    return links_html("Fleets", links, "This process holds no fleet yet.")
+    table = Table("Fleets", ["Fleet"], [], first_rows=len(links))
+    for name, address in sorted(links.items()):
+        table.add([name], RowNotes(link=address))
+    return view_html(View("Fleets", "" if links else "There is no fleet yet.", [], alerts=[table]))

@@ -2,13 +2,14 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from html import escape
 from importlib.resources import files
 
 from pydantic_core import to_json
 
+from rerail.report.live import News
 from rerail.report.view import View
 
 STYLES = ("page.css", "chart.css", "print.css")
@@ -31,33 +32,46 @@ def as_json(value: object) -> str:
     return to_json(value).decode().replace("<", "\\u003c")
 
 
+@dataclass
+class Following:
+    """Where a served page looks for what is new. The addresses are relative to its own."""
+
+    root: str
+    news: str | None
+    first_news: News | None = None
+    data: str | None = None
+    tag: str = ""
+
+
 def view_html(view: View, follow: str | None = None) -> str:
-    body = (
-        "<main></main><noscript><p>This page needs JavaScript. It loads nothing from the network.</p></noscript>\n"
-        f'<script type="application/json" id="data">{as_json({"view": view, "follow": follow})}</script>\n'
-        f'<script type="module">{_assets(SCRIPTS)}</script>'
-    )
-    return _document(view.title, body, "'self'" if follow else "'none'")
+    """With `follow`, the address of newer data."""
+    return _document(view.title, as_json(view), Following("", None, data=follow) if follow else None)
 
 
-def links_html(title: str, links: Mapping[str, str], if_none: str) -> str:
-    items = "".join(f'<li><a href="{escape(href)}">{escape(name)}</a></li>' for name, href in sorted(links.items()))
-    content = f'<ul class="links">{items}</ul>' if items else f"<p>{escape(if_none)}</p>"
-    body = f"<main><header><h1>{escape(title)}</h1></header><section>{content}</section></main>"
-    return _document(title, body, "'none'")
+def served_html(title: str, following: Following, view_json: str | None = None) -> str:
+    return _document(title, view_json or "null", following)
 
 
-def _document(title: str, body: str, may_connect_to: str) -> str:
+@cache
+def build() -> str:
+    """A digest of the scripts, which can only lay out the data of their own version."""
+    return hashlib.sha256(_assets(SCRIPTS).encode()).hexdigest()[:12]
+
+
+def _document(title: str, view_json: str, following: Following | None) -> str:
     policy = (
         f"default-src 'none'; script-src '{_digest(SCRIPTS)}'; style-src '{_digest(STYLES)}'; img-src data:; "
-        f"connect-src {may_connect_to}; base-uri 'none'; form-action 'none'"
+        f"connect-src '{'self' if following else 'none'}'; base-uri 'none'; form-action 'none'"
     )
+    data = f'{{"title":{as_json(title)},"following":{as_json(following)},"view":{view_json}}}'
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">\n'
         f"<title>{escape(title)} · Rerail</title>\n<style>{_assets(STYLES)}</style></head>\n"
-        f"<body>{body}</body></html>\n"
+        "<body><main></main><noscript><p>This page needs JavaScript.</p></noscript>\n"
+        f'<script type="application/json" id="data">{data}</script>\n'
+        f'<script type="module">{_assets(SCRIPTS)}</script></body></html>\n'
     )
 
 

@@ -1,5 +1,6 @@
 """What a page shows. All wording and figures are settled here in Python; the scripts only lay them out."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -29,6 +30,32 @@ class Tile:
     gauges: list[Gauge] = field(default_factory=list)
 
 
+class Command(NamedTuple):
+    """A line for a shell, to be copied."""
+
+    label: str
+    text: str
+
+
+@dataclass
+class RowNotes:
+    """What a row of a table has beside its cells."""
+
+    terms: Sequence[str] = ()
+    """Search finds it by these, and by its cells."""
+    ranks: Mapping[int, float] = field(default_factory=dict)
+    """By column, what it is sorted by in place of its text."""
+    commands: Sequence[Command] = ()
+    over_at: float | None = None
+    """From then on it needs no action."""
+    trip: str = ""
+    """Its first cell leads to this trip in the chart."""
+    link: str = ""
+    """Or else to this address, from the service's root."""
+    alarming: Sequence[int] = ()
+    """Columns."""
+
+
 @dataclass
 class Table:
     """Columns from `first_figure` on hold figures."""
@@ -40,6 +67,15 @@ class Table:
     first_figure: int = 99
     ends_in_prose: bool = False
     """Only its last column wraps."""
+    notes: list[RowNotes] = field(default_factory=list)
+    """For all rows, or for none."""
+    tone: Tone = "plain"
+    first_rows: int = 8
+    """The others are shown on request."""
+
+    def add(self, cells: Iterable[str], notes: RowNotes) -> None:
+        self.rows.append(list(cells))
+        self.notes.append(notes)
 
 
 @dataclass

@@ -1,13 +1,15 @@
 """Figures and times as the page writes them."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from rerail.model.revision import Revision
+from rerail.model.revision import Price, Revision
 from rerail.report.view import Tile
 
 MINUS = "\N{MINUS SIGN}"
 QUARTER_HOUR, DAY = 900, 86400
+LONGEST_TEXT = 300
 _STOPPED = {
     "optimal": "optimal",
     "no_improvement": "no further gain found",
@@ -36,6 +38,21 @@ def signed(value: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int, total: int | None = None) -> str:
+    """`total` is for a caller that has worded only the first few."""
+    rest = (len(names) if total is None else total) - len(names[:most])
+    return ", ".join(names[:most]) + f" and {rest:,} more" * (rest > 0)
+
+
+def cut_short(text: str) -> str:
+    return text if len(text) <= LONGEST_TEXT else text[: LONGEST_TEXT - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def price_words(price: Price, currency: str) -> str:
+    parts = [f"{whole(price.profit_lost)} {currency} of profit", counted(price.orders, "order")]
+    return ", ".join(parts + [f"{counted(price.uncovered, 'train')} without a unit"] * (price.uncovered > 0))
 
 
 def moment(time: datetime) -> str:

@@ -1,11 +1,12 @@
 """The HTTP routes. None of them changes anything."""
 
 import asyncio
+import gzip
 import socket
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import Any, Protocol
-from urllib.parse import quote, unquote
+from typing import Any
+from urllib.parse import unquote
 
 import uvicorn
 from faststream.asgi import AsgiResponse
@@ -13,29 +14,17 @@ from faststream.asgi.response import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from rerail.model.errors import InputError
-from rerail.stream.logs import log
-from rerail.stream.solver.dispatch import Dispatcher
-from rerail.stream.solver.jobs import PageJob, SolverFailed
-from rerail.stream.state import FleetState
+from rerail.stream.pages.site import Reply, Site
 
-CACHED_PAGES = 16
-HTML = "text/html; charset=utf-8"
-PAGE_HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"}
-
-
-class Viewable(Protocol):
-    def why_unready(self) -> list[str]: ...
-
-    def fleets(self) -> dict[str, FleetState]: ...
+PAGE_HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff", "Vary": "Accept-Encoding"}
+GZIP_FROM_BYTES = 2**14
 
 
 class Routes:
     """An ASGI application."""
 
-    def __init__(self, replica: Viewable, registry: CollectorRegistry, dispatcher: Dispatcher) -> None:
-        self._replica, self._registry, self._dispatcher = replica, registry, dispatcher
-        self._pages: dict[tuple[str, str | None], tuple[str, bytes]] = {}
-        self._rendering = asyncio.Lock()
+    def __init__(self, why_unready: Callable[[], list[str]], registry: CollectorRegistry, site: Site) -> None:
+        self._why_unready, self._registry, self._site = why_unready, registry, site
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         await (await self._respond(scope))(scope, receive, send)
@@ -43,56 +32,41 @@ class Routes:
     async def _respond(self, scope: Any) -> AsgiResponse:
         if scope["method"] not in ("GET", "HEAD"):
             return JSONResponse({"error": "the routes are read-only"}, 405, {"Allow": "GET, HEAD"})
+        site, headers = self._site, dict(scope["headers"])
+        known_tags = headers.get(b"if-none-match", b"").decode("latin-1")
         # Split before unquoting, as a fleet's id may hold a slash.
         match [unquote(part) for part in scope["raw_path"].decode("latin-1").split("/")[1:]]:
             case ["healthz"]:
                 return JSONResponse({"alive": True})
             case ["readyz"]:
-                reasons = self._replica.why_unready()
+                reasons = self._why_unready()
                 return JSONResponse({"ready": not reasons, "reasons": reasons}, 503 if reasons else 200)
             case ["metrics"]:
                 return AsgiResponse(generate_latest(self._registry), headers={"Content-Type": CONTENT_TYPE_LATEST})
             case [""] | ["fleets"]:
-                return self._index("fleets/")
+                reply = site.start_page("./")
             case ["fleets", ""]:
-                return self._index("./")
+                reply = site.start_page("../")
+            case ["news"]:
+                reply = site.start_news()
             case ["fleets", fleet_id]:
-                return await self._page(scope, fleet_id, follow=f"./{quote(fleet_id, safe='')}/data")
+                reply = await site.fleet_page(fleet_id, known_tags)
             case ["fleets", fleet_id, "data"]:
-                return await self._page(scope, fleet_id, follow=None)
-        return JSONResponse({"error": "no such route"}, 404)
+                reply = await site.fleet_data(fleet_id, known_tags)
+            case ["fleets", fleet_id, "news"]:
+                reply = site.fleet_news(fleet_id)
+            case _:
+                return JSONResponse({"error": "no such route"}, 404)
+        return await _response(reply, takes_gzip=b"gzip" in headers.get(b"accept-encoding", b""))
 
-    def _index(self, base: str) -> AsgiResponse:
-        from rerail.report.page import render_index
 
-        links = {fleet_id: base + quote(fleet_id, safe="") for fleet_id in sorted(self._replica.fleets())}
-        return AsgiResponse(render_index(links).encode(), headers={"Content-Type": HTML, **PAGE_HEADERS})
-
-    async def _page(self, scope: Any, fleet_id: str, follow: str | None) -> AsgiResponse:
-        state = self._replica.fleets().get(fleet_id)
-        if state is None:
-            return JSONResponse({"error": "this replica does not hold that fleet"}, 404)
-        tag = f'"{state.summary.revision}-{state.summary.published_at:.0f}"'
-        headers = {"ETag": tag, **PAGE_HEADERS}
-        if tag.encode() in dict(scope["headers"]).get(b"if-none-match", b""):
-            return AsgiResponse(status_code=304, headers=headers)
-        try:
-            body = await self._rendered(fleet_id, tag, PageJob(state=state, follow=follow))
-        except SolverFailed as failure:
-            log.error("page failed", fleet=fleet_id, detail=failure.detail, exception=failure.traceback)
-            return JSONResponse({"error": "the page could not be drawn; see the log"}, 500)
-        return AsgiResponse(body, headers={"Content-Type": HTML if follow else "application/json", **headers})
-
-    async def _rendered(self, fleet_id: str, tag: str, job: PageJob) -> bytes:
-        """One page is drawn at a time, and once for each revision however many people watch."""
-        async with self._rendering:
-            drawn_for, body = self._pages.pop((fleet_id, job.follow), ("", b""))
-            if drawn_for != tag:
-                body = (await self._dispatcher.render(job)).encode()
-            self._pages[fleet_id, job.follow] = (tag, body)
-            if len(self._pages) > CACHED_PAGES:
-                del self._pages[next(iter(self._pages))]
-            return body
+async def _response(reply: Reply, *, takes_gzip: bool) -> AsgiResponse:
+    body, headers = reply.body, {"Content-Type": reply.content_type, **PAGE_HEADERS}
+    if reply.tag:
+        headers["ETag"] = reply.tag
+    if takes_gzip and len(body) >= GZIP_FROM_BYTES:
+        body, headers["Content-Encoding"] = await asyncio.to_thread(gzip.compress, body, 1), "gzip"
+    return AsgiResponse(body, reply.status, headers)
 
 
 def listen(host: str, port: int) -> socket.socket:

@@ -14,6 +14,9 @@ from rerail.stream.kafka.connection import describe, raise_if_lasting
 from rerail.stream.kafka.scope import task_scope
 from rerail.stream.logs import configure_logs, log
 from rerail.stream.metrics import Metrics, Snapshot
+from rerail.stream.pages.mirror import Mirror
+from rerail.stream.pages.painter import Painter
+from rerail.stream.pages.site import Site
 from rerail.stream.session import Session
 from rerail.stream.settings import Settings
 from rerail.stream.solver.dispatch import Dispatcher
@@ -22,6 +25,7 @@ from rerail.stream.state import FleetState
 __all__ = ["serve"]
 
 RECONNECT_SECONDS = 2
+TOPICS_CHECK_SECONDS = 0.1
 
 
 def serve(settings: Settings) -> None:
@@ -44,10 +48,14 @@ class Replica:
         self._settings = settings
         self._metrics = Metrics(self, settings.max_fleet_series)
         self._dispatcher = Dispatcher(settings, self._metrics)
+        self._mirror = Mirror(settings)
+        self._painter = Painter(self._mirror, self._dispatcher.pool, settings.solver_memory_mb)
         self._session: Session | None = None
 
     def why_unready(self) -> list[str]:
         reasons = self._session.why_unready() if self._session else ["not connected to Kafka"]
+        if not reasons and self._mirror.current_at is None:
+            reasons = ["restoring the pages"]
         return reasons if self._dispatcher.pool.ready.is_set() else ["loading the engine", *reasons]
 
     def fleets(self) -> dict[str, FleetState]:
@@ -69,15 +77,17 @@ class Replica:
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
         with listen(self._settings.http_host, self._settings.http_port) as listener:
             log.info("listening", host=self._settings.http_host, port=listener.getsockname()[1])
-            routes = Routes(self, self._metrics.registry, self._dispatcher)
+            routes = Routes(self.why_unready, self._metrics.registry, Site(self._mirror, self._painter, self._settings))
             async with serve_http(routes, listener), asyncio.TaskGroup() as tasks:
                 pool = tasks.create_task(self._dispatcher.pool.run())
+                painter = tasks.create_task(self._painter.run())
                 connection = tasks.create_task(self._stay_connected())
                 await stopping.wait()
                 log.info("stopping")
                 # A solve that is cut short has committed nothing, and the next owner does it again.
                 connection.cancel()
                 await asyncio.wait([connection])
+                painter.cancel()
                 pool.cancel()
 
     async def _stay_connected(self) -> NoReturn:
@@ -86,7 +96,9 @@ class Replica:
             self._session = Session(self._settings, self._dispatcher, self._metrics)
             async with task_scope():
                 try:
-                    await self._session.run()
+                    async with asyncio.TaskGroup() as tasks:
+                        tasks.create_task(self._keep_pages_current(self._session))
+                        await self._session.run()
                 except Exception as error:
                     raise_if_lasting(error)
                     self._metrics.kafka_failures.inc()
@@ -94,3 +106,9 @@ class Replica:
                 finally:
                     self._session = None
             await asyncio.sleep(RECONNECT_SECONDS)
+
+    async def _keep_pages_current(self, session: Session) -> NoReturn:
+        """It begins anew with each session, which has first seen to the topics."""
+        while session.monitor is None:
+            await asyncio.sleep(TOPICS_CHECK_SECONDS)
+        await self._mirror.run()

@@ -17,6 +17,7 @@ from rerail.model.errors import InputError, quote
 from rerail.model.parsing import parse_plan
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision
+from rerail.report.timeline import Trial
 from rerail.stream.outlook import Outlook, look_ahead
 
 VERSION = 2
@@ -27,8 +28,8 @@ DRY_RUNS_KEY = "dry-runs/"
 WORKER_KEY = "worker"
 INTAKE_KEY = "intake"
 
-Section = Literal["plan", "keys", "before", "events", "revision"]
-"""The current plan; the keys it has on other topics; and, for its page, what the last revision was made of."""
+Section = Literal["plan", "keys", "before", "events", "revision", "timeline"]
+"""The current plan; its keys on other topics; and, for its page, what the last revision was made of, and its past."""
 PAGE_SECTIONS: tuple[Section, ...] = ("before", "events", "revision")
 
 
@@ -70,12 +71,29 @@ class PublishedKeys(BaseModel):
     """By id, a digest of the order as it was last written."""
 
 
-class DryRuns(Stored):
+class Trials(Stored):
+    """What the page shows of a fleet's dry runs. Reading only this passes over their rosters."""
+
+    trials: list[Trial] = []
+
+
+class DryRuns(Trials):
     dry_runs: list[DryRun] = []
 
 
+class Glance(BaseModel):
+    """What the pages need to know of a fleet without opening its plan."""
+
+    timezone: str
+    heard_at: float | None
+    """When the latest event that was answered came in. The service's own ticks do not count."""
+    proposals: int
+    state: str | None
+    """While the fleet has dry runs, the digest that they must have to be accepted."""
+
+
 class Summary(BaseModel):
-    """What the gauges show of a fleet's latest revision."""
+    """What the gauges and the start page show of a fleet's latest revision."""
 
     revision: int
     published_at: float
@@ -92,9 +110,10 @@ class Summary(BaseModel):
     """None in state of version 1, whose figures stand until the next revision."""
     account: dict[str, float] = {}
     """By figure, that of the latest date that has begun."""
+    glance: Glance | None = None
 
     @classmethod
-    def of(cls, revision: Revision, plan: Plan, published_at: float) -> Self:
+    def of(cls, revision: Revision, plan: Plan, published_at: float, glance: Glance | None = None) -> Self:
         figures = revision.figures
         return cls(
             revision=revision.revision,
@@ -110,6 +129,7 @@ class Summary(BaseModel):
             excess=sum(figures.excess.values()),
             outlook=look_ahead(revision, plan),
             account={name: getattr(row, name) for row in plan.begun_accounts[-1:] for name in FIGURES},
+            glance=glance,
         )
 
 

@@ -50,7 +50,8 @@ function showConnection(state, words) {
 
 filled(document.querySelector("main"), {}, [
   textures(), html("header", {}, slots.title, connection),
-  slots.above, embedded.view.chart && panel.element, slots.instructions, slots.below,
+  slots.above, embedded.view?.chart && panel.element, slots.instructions, slots.below,
 ]);
-show(embedded.view);
-if (embedded.follow) follow(embedded.follow);
+const { first_news: news } = embedded.following ?? {};
+show(embedded.view ?? { title: embedded.title, subtitle: news.message, tiles: [], alerts: news.alerts, tables: news.tables });
+if (embedded.following?.data) follow(embedded.following.data);

@@ -23,13 +23,14 @@ function drawGauge([label, text, share, isAlarming]) {
   );
 }
 
-function drawTable({ columns, rows, first_figure: firstFigure, ends_in_prose: endsInProse }) {
+function drawTable({ columns, rows, notes, first_figure: firstFigure, ends_in_prose: endsInProse }) {
   const cells = (tag, texts) =>
     html("tr", {}, texts.map((text, index) => html(tag, { class: index >= firstFigure && "figure" }, text)));
   return html("div", { class: endsInProse ? "table prose" : "table" },
     html("table", {},
       html("thead", {}, cells("th", columns)),
-      html("tbody", {}, rows.slice(0, MOST_ROWS).map((row) => cells("td", row)))),
+      html("tbody", {}, rows.slice(0, MOST_ROWS).map(([first, ...rest], index) =>
+        cells("td", [notes[index]?.link ? html("a", { href: notes[index].link }, first) : first, ...rest])))),
   );
 }
 

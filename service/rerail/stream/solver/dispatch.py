@@ -11,7 +11,7 @@ from rerail.stream.logs import LOGGED_EVENT_IDS, log
 from rerail.stream.metrics import Metrics
 from rerail.stream.screening import is_small, screen
 from rerail.stream.settings import Settings
-from rerail.stream.solver.jobs import Outcome, PageJob, ScreenJob, SolveJob, SolverFailed
+from rerail.stream.solver.jobs import Outcome, ScreenJob, SolveJob, SolverFailed
 from rerail.stream.solver.pool import SolverPool
 from rerail.stream.solver.turns import Turns
 
@@ -68,10 +68,6 @@ class Dispatcher:
             else:
                 return result
         return Rejection(job.source, reason, job.value)
-
-    async def render(self, job: PageJob) -> str:
-        page: str = await self.pool.call(job, CHORE_SECONDS)
-        return page
 
     async def _attempt(self, job: SolveJob) -> Outcome:
         about = log.bind(

@@ -9,7 +9,7 @@ from rerail.model.messages import Source
 from rerail.model.revision import Solve
 from rerail.stream.envelope import Pending
 from rerail.stream.state import FleetState
-from rerail.stream.topics import Outgoing, Topics
+from rerail.stream.topics import Outgoing, Topic, Topics
 
 Cause = Literal["crash", "hang", "memory", "error"]
 
@@ -34,8 +34,14 @@ class SolveJob:
 @dataclass(frozen=True, kw_only=True)
 class PageJob:
     state: FleetState
-    follow: str | None
-    """The address at which the page looks for newer data; None asks for that data itself."""
+    is_ahead: bool = False
+    """Draw nothing, but get ready for the fleet's next revision."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RepublishJob:
+    state: FleetState
+    wanted: frozenset[Topic]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +51,7 @@ class ScreenJob:
     sent_at: float
 
 
-Job = SolveJob | PageJob | ScreenJob
+Job = SolveJob | PageJob | RepublishJob | ScreenJob
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -123,12 +123,15 @@ class SolverPool:
             self._template.kill()
 
     async def _take(self) -> Solver:
-        """A solver that cannot be started is no fault of the job's, so this waits until one can."""
+        while self._idle:
+            if (solver := self._idle.pop()).resident_bytes():
+                return solver
+            solver.kill()
+        return await self.start_solver()
+
+    async def start_solver(self) -> Solver:
+        """A new one, which is the caller's to kill. Not being able to start one is no job's fault, so this waits."""
         while True:
-            while self._idle:
-                if (solver := self._idle.pop()).resident_bytes():
-                    return solver
-                solver.kill()
             await self.ready.wait()
             template = self._template
             try:

@@ -13,12 +13,14 @@ from rerail.engine.options import Options
 from rerail.model.decisions import DryRun
 from rerail.model.errors import InputError
 from rerail.model.messages import MetricsMessage, OrderMessage, Proposal, RosterMessage, SeatsMessage
-from rerail.model.parsing import dump, parse_document, parse_event, parse_events, parse_plan
+from rerail.model.parsing import dump, parse_event, parse_plan
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision
-from rerail.report.page import page_data, render_page
+from rerail.report.timeline import Trial
 from rerail.rules.changes.proposals import with_dry_run
 from rerail.stream.fleet import Answer, answer
+from rerail.stream.pages.drawing import draw
+from rerail.stream.pages.notes import glance_of, page_sections, trials_with
 from rerail.stream.publication import account_records, order_records, proposal_record, revision_records, tombstones
 from rerail.stream.screening import screen
 from rerail.stream.solver.jobs import Job, Outcome, PageJob, ScreenJob, SolveJob, SolverFailed
@@ -52,7 +54,10 @@ def prepare() -> None:
 def do(job: Job) -> object:
     if isinstance(job, ScreenJob):
         return screen(job.value, job.source, job.sent_at)
-    return solve(job) if isinstance(job, SolveJob) else render(job)
+    if isinstance(job, PageJob):
+        return draw(job)
+    assert isinstance(job, SolveJob)
+    return solve(job)
 
 
 def solve(job: SolveJob) -> Outcome:
@@ -85,24 +90,11 @@ def solve(job: SolveJob) -> Outcome:
         return outcome
     outcome = replace(outcome, solve=revision.solve, has_dropped_bound=result.has_dropped_bound)
     if result.events[0].dry_run:
-        kept = _keeping(job, result.dry_run) if result.dry_run else None
+        kept = _keeping(job, result.dry_run, trials_with(job, result)) if result.dry_run else None
         records = _fitting(job, [proposal_record(revision), *filter(None, [kept])])
         return replace(outcome, records=records, dry_runs=kept.value if kept else None)
     records, state = _publish(job, result, revision, plan.model_copy(update={"dry_runs": []}))
     return replace(outcome, records=_fitting(job, records), state=state)
-
-
-def render(job: PageJob) -> str:
-    sections = job.state.sections
-    if "revision" in sections:
-        plan = _plan(sections["before"]) if "before" in sections else None
-        events = [event for _, event in parse_events(expand(sections["events"]))]
-        revision = parse_document(Revision, expand(sections["revision"]))
-    else:
-        plan, events, revision = _plan(sections["plan"]), [], None
-    if job.follow is None:
-        return page_data(plan, events, revision)
-    return render_page(plan, events, revision, follow=job.follow)
 
 
 def _publish(job: SolveJob, result: Answer, revision: Revision, plan: Plan) -> tuple[list[Outgoing], FleetState]:
@@ -118,8 +110,7 @@ def _publish(job: SolveJob, result: Answer, revision: Revision, plan: Plan) -> t
     sections: dict[Section, bytes] = {
         "plan": compress(dump(plan).encode()),
         "keys": compress(keys.model_dump_json().encode()),
-        "events": compress("\n".join(map(dump, result.events)).encode()),
-        "revision": compress(dump(revision).encode()),
+        **page_sections(job, result, revision, plan),
     }
     if job.state and result.before:
         sections["before"] = job.state.sections["plan"]
@@ -127,7 +118,7 @@ def _publish(job: SolveJob, result: Answer, revision: Revision, plan: Plan) -> t
         if result.before.dry_runs:  # the page needs the one that was accepted
             sections["before"] = compress(dump(result.before).encode())
     _remember(sections["plan"], plan)
-    state = FleetState(Summary.of(revision, plan, time.time()), sections)
+    state = FleetState(Summary.of(revision, plan, time.time(), glance_of(job, result, plan)), sections)
     if job.topics.why_too_large(record := _state_record(job, state)):
         state = state.without_page()
         record = _state_record(job, state)
@@ -141,11 +132,11 @@ def _dry_runs(job: SolveJob) -> list[DryRun]:
     return []
 
 
-def _keeping(job: SolveJob, dry_run: DryRun) -> Outgoing | None:
+def _keeping(job: SolveJob, dry_run: DryRun, trials: list[Trial]) -> Outgoing | None:
     """The record with this dry run, and with as many earlier ones as there is room for."""
     dry_runs = with_dry_run(_dry_runs(job), dry_run)
     for first in range(len(dry_runs)):
-        value = dump(DryRuns(dry_runs=dry_runs[first:])).encode()
+        value = dump(DryRuns(dry_runs=dry_runs[first:], trials=trials[first - len(dry_runs) :])).encode()
         record = Outgoing(Topic.STATE, DRY_RUNS_KEY + job.fleet_id, value, job.partition)
         if not job.topics.why_too_large(record):
             return record
