@@ -6,6 +6,7 @@ import pytest
 from rerail.cli import main
 from rerail.formats.files import write_document, write_events
 from rerail.model.parsing import dump
+from tests.control.desk import edited
 from tests.report.scenes import busy_day
 
 WITH_REVISION = ["report", "plan.json", "--events", "events.jsonl", "--revision", "revision.json"]
@@ -58,4 +59,26 @@ def test_a_plan_gives_the_same_page_however_it_is_saved(files, tmp_path):
 def test_bad_input_is_named_and_nothing_is_written(words, cause, capsys, tmp_path):
     assert main([*words, "--out", "page.html"]) == 2
     assert cause in capsys.readouterr().err
+    assert not (tmp_path / "page.html").exists()
+
+
+def raise_fares(plan):
+    plan["trips"][-1]["fare"]["second"] += 1
+
+
+def give_the_failed_unit_s_trains_to_the_spare(plan):
+    """The rosters after the revision are the same, so its own revenue and cost would still fit."""
+    plan["rosters"]["S11"] = plan["rosters"].pop("S02")
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [(raise_fares, "its revenue is"), (give_the_failed_unit_s_trains_to_the_spare, "count of new assignments")],
+)
+def test_a_revision_of_another_plan_is_refused(files, edit, cause, capsys, tmp_path):
+    write_document("plan.json", edited(files, edit))
+    assert main([*WITH_REVISION, "--out", "page.html"]) == 2
+    error = capsys.readouterr().err
+    assert "revision.json: the revision was made for another plan" in error
+    assert cause in error
     assert not (tmp_path / "page.html").exists()

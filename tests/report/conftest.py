@@ -8,7 +8,8 @@ def browser():
     if not find_chromium():
         pytest.skip("Chromium is not on PATH; install it, or name it in RERAIL_TEST_CHROMIUM")
     with chromium() as launched:
-        yield launched.new_context(viewport={"width": 1400, "height": 900})
+        permissions = ["clipboard-read", "clipboard-write"]
+        yield launched.new_context(viewport={"width": 1400, "height": 900}, permissions=permissions)
 
 
 @pytest.fixture

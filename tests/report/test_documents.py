@@ -41,6 +41,7 @@ def test_a_trade_off_as_a_table_and_a_plot(show):
 
     def point(limit, changed, profit):
         figures = {"profit": profit, "objective": -profit, "deviations": {"compositions": changed}}
+        figures["bound"] = -profit if limit else None
         return Point(
             limit=limit, figures=revision.figures.model_copy(update=figures), uncovered=0, solve=revision.solve
         )
@@ -48,11 +49,12 @@ def test_a_trade_off_as_a_table_and_a_plot(show):
     header = revision.model_dump(include={"fleet_id", "time", "events", "period"})
     points = [point(0, 1, 1000), point(3, 3, 1900), point(9, 7, 2000)]
     page = show(render_document(Tradeoff(**header, currency="EUR", deviation="compositions", points=points)))
-    assert [row[:4] for row in cells(page, "Limit")] == [
-        ["0", "1 (over)", "1,000", "0"],
-        ["3", "3", "1,900", "+900"],
-        ["9", "7", "2,000", "+1,000"],
+    assert [row[:6] for row in cells(page, "Limit")] == [
+        ["0", "1 (over)", "1,000", "0", "", ""],
+        ["3", "3", "1,900", "+900", "+900", "+450"],
+        ["9", "7", "2,000", "+1,000", "+100", "+25"],
     ]
+    assert cells(page, "Limit")[0][7] == "no proof"
     heights = [float(dot.get_attribute("cy")) for dot in page.locator(".plot circle").all()]
     assert heights[0] > heights[1] > heights[2]
     assert "win 90 % of that" in page.locator(".tiles").inner_text()

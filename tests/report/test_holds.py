@@ -2,6 +2,7 @@ import pytest
 
 from rerail.report.page import render_page
 from tests.engine.shuttle import fails
+from tests.report.reading import rows, words
 from tests.support.days import arrives_late, operated, revised
 from tests.support.plans import change
 
@@ -14,11 +15,6 @@ def page(request, show):
     plan, events = operated(name_of_b=NAME), [arrives_late(30), change(8.25, fails("U1", 11))]
     revision, following = revised(plan, *events)
     return show(render_page(plan, events, revision) if request.param == "revision" else render_page(following))
-
-
-def rows(page, title):
-    section = page.locator("section").filter(has=page.get_by_role("heading", name=title, exact=True))
-    return [row.locator("td").all_text_contents() for row in section.locator("tbody tr").all()]
 
 
 def test_a_held_train_is_marked_and_lies_at_its_real_time(page):
@@ -37,12 +33,14 @@ def test_a_held_train_is_marked_and_lies_at_its_real_time(page):
 
 def test_holds_and_open_orders_are_listed(page):
     assert rows(page, "Holds") == [["2", "Mon 1 Jun 10:00", f"{NAME} to Alder", "to come", "30"]]
-    [order] = rows(page, "Open orders")
-    assert order[:4] == ["Alder", "Mon 1 Jun 16:00", "provisional", "O1-1"]
-    assert NAME in order[4]
+    hold, order = map(words, page.locator(".order").all())
+    assert hold.startswith(f"10:00 {NAME} hold train 2 (09:30 to Alder) for 30 min")
+    assert order.startswith("16:00 Alder ")
+    assert NAME in order
+    assert "provisional O1-1" in order
     assert "30 minutes in all" in page.locator(".tile", has_text="Held trains").inner_text()
 
 
 def test_a_plan_without_them_has_no_such_parts(show):
     page = show(render_page(operated()))
-    assert page.locator(".held").count() == page.get_by_role("heading", name="Open orders").count() == 0
+    assert page.locator(".held").count() == page.locator(".order").count() == len(rows(page, "Holds")) == 0

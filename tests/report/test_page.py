@@ -1,4 +1,3 @@
-import csv
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -8,19 +7,14 @@ from playwright.sync_api import expect
 
 from rerail.demo.generator import Shape, generate_plan
 from rerail.report.page import page_data, render_index, render_page
+from tests.report.reading import order_words, saved_csv, tile, units
 from tests.report.scenes import busy_day
 from tests.support.plans import plan, trip, unit
-
-expect.set_options(timeout=120_000)
 
 
 @pytest.fixture
 def page(show):
     return show(render_page(*busy_day()))
-
-
-def names(page):
-    return page.locator(".chart .label .name").all_text_contents()
 
 
 def bar(page, selector, text):
@@ -29,10 +23,6 @@ def bar(page, selector, text):
 
 def bar_width(page, text="9"):
     return float(bar(page, ".trip.same", text).locator(".body").get_attribute("width"))
-
-
-def tile(page, label):
-    return " ".join(page.locator(".tile").filter(has=page.locator("h2", has_text=label)).inner_text().split())
 
 
 def test_the_top_gives_profit_gap_limits_and_reasons(page):
@@ -44,7 +34,7 @@ def test_the_top_gives_profit_gap_limits_and_reasons(page):
 
 
 def test_the_chart_shows_every_kind_of_thing_and_what_changed(page):
-    assert names(page) == ["No unit", "S02", "S11", "XE07", "S20", "S30"]
+    assert units(page) == ["No unit", "S02", "S11", "XE07", "S20", "S30"]
     assert page.locator(".chart .main .trip.new text").all_text_contents() == ["68", "45"]
     assert page.locator(".chart .trip.was text").all_text_contents() == ["68", "45"]
     assert page.locator(".chart .extra .trip text").all_text_contents() == ["S11"]
@@ -80,12 +70,12 @@ def test_selecting_a_bar_gives_load_against_seats_and_the_units_before(page):
 )
 def test_search_by_unit_train_or_station(page, query, found):
     page.get_by_label("Search").fill(query)
-    assert names(page) == found
+    assert units(page) == found
 
 
 def test_search_narrows_the_instructions_and_finds_a_train_out_of_sight(page):
     page.get_by_label("Search").fill("XE07")
-    assert page.locator(".stations li > :last-child").all_text_contents() == [
+    assert order_words(page) == [
         "couple XE07 to S11 for train 68",
         "uncouple XE07 from S11 after train 68",
     ]
@@ -96,14 +86,15 @@ def test_search_narrows_the_instructions_and_finds_a_train_out_of_sight(page):
 def test_filters_for_changed_units_and_extras(page):
     page.get_by_label("Changed only").check()
     page.get_by_label("Extras").uncheck()
-    assert names(page) == ["No unit", "S02", "S11", "S20"]
+    assert units(page) == ["No unit", "S02", "S11", "S20"]
 
 
 def test_everything_works_by_keyboard(page):
     width = bar_width(page)
     page.keyboard.press("/")
-    for _ in range(7):
-        page.keyboard.press("Tab")
+    expect(page.get_by_label("Search")).to_be_focused()
+    for key in ("Shift+Tab", "Shift+Tab", "Shift+Tab", "Enter"):  # back over Reserves and Trains to Chart
+        page.keyboard.press(key)
     expect(page.get_by_role("application")).to_be_focused()
     for key in ("ArrowDown", "ArrowDown", "ArrowDown", "End"):
         page.keyboard.press(key)
@@ -128,10 +119,10 @@ def test_kinds_differ_by_more_than_hue(page):
 
 
 def test_instructions_can_be_saved_as_csv(page):
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Save as CSV").click()
-    rows = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
-    assert [row["instruction"] for row in rows] == [row.text for row in busy_day()[2].instructions]
+    instructions = sorted(busy_day()[2].instructions, key=lambda row: row.time)
+    assert [row["instruction"] for row in saved_csv(page)] == [row.text for row in instructions]
+    page.get_by_label("Search").fill("XE07")
+    assert [row["kind"] for row in saved_csv(page)] == ["couple", "uncouple"]
 
 
 def test_names_from_the_data_stay_text(show):
@@ -140,7 +131,7 @@ def test_names_from_the_data_stay_text(show):
     page.locator(".chart .main .trip.new").first.click()
     assert page.locator("img").count() == 0
     expect(page.locator(".details strong")).to_have_text(f"{name}: Train {name}, {name} to Ottawa")
-    assert name in page.locator(".stations h3").all_text_contents()
+    assert name in page.locator(".order .where").all_text_contents()
     page = show(render_page(plan(fleet_id=f"</title>{name}")))
     assert page.title() == f"</title>{name}, plan · Rerail"
     assert show(render_index({name: '"><img src=x>'})).locator("a").all_text_contents() == [name]
@@ -149,7 +140,7 @@ def test_names_from_the_data_stay_text(show):
 def test_a_large_fleet_is_drawn_in_part_on_screen_and_whole_on_paper(show):
     fleet = generate_plan(Shape(trips_per_day=200, days=2))
     page = show(render_page(fleet))
-    first = names(page)
+    first = units(page)
     assert len(first) < 50
     page.locator(".chart").evaluate("chart => chart.scrollTo(0, 1e6)")
     expect(page.locator(".chart .label .name").first).not_to_have_text(first[0])
@@ -200,9 +191,9 @@ def test_a_served_page_follows_new_revisions_and_keeps_zoom_and_search(tab):
                 before.model_copy(update={"revision": 1}), events, revision.model_copy(update={"revision": 2})
             )
             expect(tab.locator("h1")).to_have_text("tiny, revision 2")
-            assert (names(tab), bar_width(tab)) == (["S30"], pytest.approx(width))
+            assert (units(tab), bar_width(tab)) == (["S30"], pytest.approx(width))
             expect(tab.get_by_label("Search")).to_be_focused()
             del answers["/data"]
-            expect(tab.locator(".connection")).to_contain_text("out of date")
+            expect(tab.locator(".banner")).to_contain_text("out of date")
         finally:
             server.shutdown()

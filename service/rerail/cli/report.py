@@ -56,7 +56,8 @@ def _report_revision(plan: Plan, args: argparse.Namespace) -> None:
         accept(plan, events)
     with blaming(args.revision):
         following = apply_revision(plan, events, revision)
-    write_text(args.out, render_page(plan, events, revision))
+        page = render_page(plan, events, revision)
+    write_text(args.out, page)
     if args.instructions:
         write_text(args.instructions, instructions_as_csv(following, revision, args.separator))
         say(f"Wrote {args.instructions}: {counted(len(revision.instructions), 'instruction')}")

@@ -8,7 +8,7 @@ from rerail.formats.spreadsheet import Cell, spreadsheet_csv
 from rerail.model.orders import Order
 from rerail.railway.world import World
 
-__all__ = ["Entry", "by_station", "coming_holds", "entries_as_csv", "open_orders", "station_name"]
+__all__ = ["Entry", "by_station", "coming_holds", "entries_as_csv", "entry_of", "open_orders", "station_name"]
 
 COLUMNS = ("station", "station_name", "due", "state", "kind", "id", "units", "trip", "order", "move")
 
@@ -32,15 +32,15 @@ def station_name(world: World, station: str) -> str:
     return (station in world.stations and world.stations[station].name) or station
 
 
+def entry_of(world: World, order: Order) -> Entry:
+    due = world.time(order.due.timestamp())
+    words = order.text.removeprefix(f"{due:%H:%M} {station_name(world, order.station)}: ")
+    what = Entry(order.station, due, order.state, order.kind, words, order.trip or "")
+    return what._replace(id=order.id, units=order.units, move=order.move)
+
+
 def open_orders(world: World, book: Iterable[Order]) -> list[Entry]:
-    entries = []
-    for order in book:
-        if order.is_open:
-            due = world.time(order.due.timestamp())
-            words = order.text.removeprefix(f"{due:%H:%M} {station_name(world, order.station)}: ")
-            what = Entry(order.station, due, order.state, order.kind, words, order.trip or "")
-            entries.append(what._replace(id=order.id, units=order.units, move=order.move))
-    return entries
+    return [entry_of(world, order) for order in book if order.is_open]
 
 
 def coming_holds(world: World) -> list[Entry]:

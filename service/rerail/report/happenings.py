@@ -9,7 +9,7 @@ from rerail.model.activities import Activity, label
 from rerail.model.base import FOREVER
 from rerail.model.events import Change, Event, Reopened, TripChanged, UnitFailed, UnitRestricted
 from rerail.model.plan import Plan, Trip
-from rerail.report.words import counted, duration, listed, moment, whole
+from rerail.report.words import counted, duration, first_few, moment, whole
 
 TRAINS_NAMED = 4
 _CLOSED_TRAINS = {"report": "", "cancel": "; its trains are cancelled", "short_turn": "; its trains turn short"}
@@ -34,7 +34,7 @@ class Happenings:
                 yield from map(self._change, event.changes)
             case "demand_update":
                 names = [self._number(entry.trip) for entry in event.updates]
-                yield f"New demand for {counted(len(names), 'train')}: {listed(names, TRAINS_NAMED)}".rstrip(": ")
+                yield f"New demand for {counted(len(names), 'train')}: {first_few(names, TRAINS_NAMED)}".rstrip(": ")
             case "plan":
                 yield f"A new plan, with {counted(len(event.plan.trips), 'trip')} and " + counted(
                     len(event.plan.units), "unit"

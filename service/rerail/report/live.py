@@ -9,7 +9,7 @@ from urllib.parse import quote
 from rerail.report.commands import tell
 from rerail.report.timeline import Trial
 from rerail.report.view import RowNotes, Table
-from rerail.report.words import counted, duration, listed, moment, signed, whole
+from rerail.report.words import counted, duration, first_few, moment, signed, whole
 
 PRESSING_SECONDS = 3600  # for which a refusal stands among what needs action
 LISTED_REFUSALS = 50
@@ -69,9 +69,9 @@ class News:
 
 def fleets_table(lines: Iterable[FleetLine], clock: float) -> Table:
     """Those with lost trains stand first."""
-    columns = ["Fleet", "Last contact", "Its now", "Lost trains", "Open orders", "Holds", "Proposals", "Refused"]
+    columns = ["Fleet", "Last contact", "Plan time", "Lost trains", "Open orders", "Holds", "Proposals", "Refused"]
     note = "Trains, orders and holds that are still to come; events refused in the last hour."
-    table = Table("Fleets", [*columns, "Revision"], [], note, first_figure=3, first_rows=100)
+    table = Table("All fleets", [*columns, "Revision"], [], note, first_figure=3, first_rows=100)
     for line in sorted(lines, key=lambda line: (not line.lost_trains, line.fleet_id)):
         counts = (line.lost_trains, line.open_orders, line.holds, line.proposals, line.refusals, line.revision)
         ranks = {1: -(line.heard_at or 0), 2: line.now.timestamp() if line.now else 0}
@@ -86,10 +86,10 @@ def fleets_table(lines: Iterable[FleetLine], clock: float) -> Table:
 
 def waiting_table(fleets: Sequence[Waiting]) -> Table:
     note = "No plan has this fleet id. Send the plan, or correct the id and send the events again."
-    table = Table("Events for an unknown fleet", ["Fleet", "Waiting since", "Refused at", "Events"], [], note)
+    table = Table("Events for an unknown fleet", ["Fleet", "Waiting since", "To be refused at", "Events"], [], note)
     table.tone, table.ends_in_prose = "bad", True
     for fleet in sorted(fleets, key=lambda fleet: -fleet.since)[:LISTED_WAITING]:
-        events = f"{counted(len(fleet.event_ids), 'event')}: {listed(fleet.event_ids, 3)}"
+        events = f"{counted(len(fleet.event_ids), 'event')}: {first_few(fleet.event_ids, 3)}"
         cells = [fleet.fleet_id, _time(fleet.since, UTC), _time(fleet.until, UTC), events]
         table.add(cells, RowNotes(ranks={1: fleet.since, 2: fleet.until}, link=_address(fleet.fleet_id)))
     return table
@@ -123,7 +123,7 @@ def trial_tables(trials: Sequence[Trial], fleet_id: str, revision: int, state: s
         asked = "; ".join(line.words + f" ({line.by})" * bool(line.by) for line in trial.happenings)
         cells = [trial.event, moment(trial.time), asked, "; ".join([*trial.outcomes, *gain]) or "no change"]
         does_fit = trial.revision > revision or trial.state == state
-        commands = [tell("Accept", "accept", trial.event, fleet_id)] * does_fit
+        commands = [tell("accept", trial.event, fleet_id)] * does_fit
         (fitting if does_fit else earlier).add(cells, RowNotes(ranks={1: trial.time.timestamp()}, commands=commands))
     return fitting, earlier
 

@@ -23,7 +23,8 @@ def render_page(
 ) -> str:
     """The page of a plan, or of the revision that answers these events to it.
 
-    With `follow`, the page asks that address for `page_data` every few seconds, and redraws when its ETag changes.
+    Raises `InputError` for a revision that was made for another plan or other events.
+    With `follow`, the page asks that address for `page_data` each second, and redraws when its ETag changes.
     """
     return view_html(fleet_view(plan, events, revision), follow)
 

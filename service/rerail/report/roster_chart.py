@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 
 from rerail.railway.step import Step
 from rerail.railway.timing import Span
-from rerail.report.reserve import Reserve
+from rerail.report.reserve import Reserves
 from rerail.report.roster_items import Items
 from rerail.report.view import Band, Bar, Chart, Row, State
 from rerail.report.words import DAY, moment, offsets
@@ -32,7 +32,9 @@ LEGEND = {
 }
 
 
-def roster_chart(judge: Judge, verdict: Verdict, period: Span | None, reasons: Mapping[str, str]) -> Chart:
+def roster_chart(
+    judge: Judge, verdict: Verdict, period: Span | None, reasons: Mapping[str, str], reserves: Reserves
+) -> Chart:
     """`reasons` says why trips are uncovered."""
     world, now = judge.world, judge.now if judge.situation.plan.now else None
     times = [time.timestamp() for trip in world.trips.values() for time in (trip.departure, trip.arrival)]
@@ -52,8 +54,7 @@ def roster_chart(judge: Judge, verdict: Verdict, period: Span | None, reasons: M
     else:
         first = max(start, min((now or start) - 3 * HOUR, end - DAY))
         focus, bands = (first, first + 1.5 * DAY), []
-    reserve_at = period.end if period else now or min(times)
-    rows = _Rows(judge, verdict, period or Span(*focus), reserve_at)
+    rows = _Rows(judge, verdict, period or Span(*focus), reserves)
     return Chart(
         title="Rosters",
         row_noun="unit",
@@ -68,15 +69,16 @@ def roster_chart(judge: Judge, verdict: Verdict, period: Span | None, reasons: M
         bands=bands,
         now=now,
         station_names={station.id: station.name for station in world.plan.stations if station.name},
-        reserve_heading=f"Reserve at {'period end' if period else 'present' if now else 'start'}",
+        reserve_heading=f"Reserve on {moment(world.time(reserves.time))}",
     )
 
 
 class _Rows:
-    def __init__(self, judge: Judge, verdict: Verdict, focus: Span, reserve_at: float) -> None:
+    def __init__(self, judge: Judge, verdict: Verdict, focus: Span, reserves: Reserves) -> None:
         self.items = Items(judge, verdict.layout)
         self._judge, self._world, self._verdict = judge, judge.world, verdict
-        self._focus, self._reserve_at = focus, reserve_at
+        self._focus, self._reserves = focus, reserves
+        self._ranks = {unit: rank for rank, unit in enumerate(reserves.by_unit)}
         self._touched = {*judge.situation.added, *judge.situation.retimed}
         self._touched |= {trip for trip, _ in judge.world.holds.items() ^ judge.situation.plan.holds.items()}
         self._faults = defaultdict(list)
@@ -117,22 +119,23 @@ class _Rows:
         return rows
 
     def unit(self, unit: str) -> Row:
-        spec, track = self._world.units[unit], self._verdict.layout.tracks[unit]
-        reserve = Reserve(self._world, track, self._reserve_at)
+        spec, reserve = self._world.units[unit], self._reserves.by_unit[unit]
         bars = [
             *(Bar(self.items.unavailable(spell)) for spell in spec.unavailable),
             *self._bars(unit, reserve.after),
             *self._shunts[unit],
             *self._former_bars(unit),
         ]
-        facts = [(f"Reserve on {moment(self._world.time(self._reserve_at))}", reserve.words)] if reserve.words else []
+        when = moment(self._world.time(self._reserves.time))
+        facts = [(f"Reserve on {when}", reserve.words)] if reserve.words else []
         return Row(
             name=unit,
             kind=spec.type,
             bars=sorted(bars, key=lambda bar: self.items.items[bar.item].start),
             role="main" if self._world.is_base(unit) else "extra",
             is_changed=any(bar.state in ("new", "was") for bar in bars),
-            reserve=reserve.least,
+            reserve=reserve.nearest.gauge if reserve.nearest else None,
+            reserve_rank=self._ranks[unit],
             facts=facts,
         )
 

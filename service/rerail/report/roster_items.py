@@ -15,6 +15,11 @@ from rerail.rules.layout import Layout
 from rerail.rules.shunting import Shunt
 
 FULLEST_SHOWN = 9.0
+EMPTY_RUN_TERMS = ("empty", "empty run", "empty runs")
+
+
+def visit_terms(maintenance_type: str) -> list[str]:
+    return [maintenance_type, f"maintenance {maintenance_type}", "maintenance", "workshop"]
 
 
 class Items:
@@ -37,11 +42,13 @@ class Items:
     def uncovered(self, trip_id: str, reason: str) -> int:
         item = self._trip("uncovered", self._world.trips[trip_id])
         item.facts.append(("No unit", reason or "it is in no roster"))
+        item.terms.append("uncovered")
         return self._add(item)
 
     def cancelled(self, trip_id: str) -> int:
         item = self._trip("cancelled", self._trips_before[trip_id])
         item.title += ", cancelled"
+        item.terms.append("cancelled")
         return self._add(item)
 
     def shunt(self, shunt: Shunt) -> int:
@@ -50,7 +57,7 @@ class Items:
         if any(map(self._world.is_base, shunt.extras)):
             what = f"Join {extras} to" if shunt.kind == "coupling" else f"Split {extras} from"
         facts = [self._when(shunt.start, shunt.end)]
-        terms = [shunt.station, station, shunt.base, *shunt.extras]
+        terms = [shunt.station, station, shunt.base, *shunt.extras, what.partition(" ")[0]]
         return self._add(
             Item(shunt.kind, shunt.start, shunt.end, "", f"{what} {shunt.base} at {station}", facts, terms)
         )
@@ -61,7 +68,7 @@ class Items:
         if period.is_open_ended:
             end = max(start + QUARTER_HOUR, self._world.plan_end)
             when = "When", f"{moment(self._world.time(start))} until further notice"
-        return self._add(Item("unavailable", start, end, "unavailable", "Unavailable", [when]))
+        return self._add(Item("unavailable", start, end, "unavailable", "Unavailable", [when], ["unavailable"]))
 
     def _add(self, item: Item) -> int:
         self.items.append(item)
@@ -76,7 +83,7 @@ class Items:
     def _describe(self, step: Step) -> Item:
         if isinstance(visit := step.activity, Maintenance):
             title = f"Maintenance {visit.type} at {visit.workshop}"
-            terms = [step.origin, self._station(step.origin), visit.workshop]
+            terms = [step.origin, self._station(step.origin), visit.workshop, *visit_terms(visit.type)]
             facts = [self._when(step.start, step.end)]
             return Item("maintenance", step.start, step.end, visit.type, title, facts, terms, step.origin, step.origin)
         consist, before = self.consists.get(step.key), self.consists_before.get(step.key)
@@ -87,7 +94,7 @@ class Items:
                 "empty_run", f"Empty run {step.id}", step.origin, step.destination, step.start, step.end
             )
             item.facts.append(("Distance", f"{whole(step.km)} km"))
-            item.terms.append(step.id)
+            item.terms += [step.id, *EMPTY_RUN_TERMS]
         is_in_order = consist is not None and self._world.orders_bases and len(consist.bases) > 1
         item.facts.append(("Units" + ", from the front" * is_in_order, ", ".join(consist.units) if consist else "none"))
         if before and (consist is None or before.units != consist.units):
@@ -104,12 +111,12 @@ class Items:
         name = trip.train or trip.id
         times = trip.departure.timestamp(), trip.arrival.timestamp()
         item = self._movement(kind, f"Train {name}", trip.origin, trip.destination, *times)
-        item.label = name
+        item.label, item.trip = name, trip.id
         item.terms += [name, trip.id]
         if kind != "cancelled" and (minutes := self._world.holds.get(trip.id)):
             item.label, item.hold_minutes = f"{name} +{minutes}", minutes
             item.facts.append(("Held", f"{minutes} min"))
-            item.terms.append("held")
+            item.terms += ["held", "hold"]
         if kind != "cancelled" and (first := self._world.continues.get(trip.id)):
             item.facts.append(("Continues", f"train {self._world.trips[first].train or first}"))
         before = self._trips_before.get(trip.id, trip)

@@ -119,7 +119,10 @@ def _item(leg: Leg, bases: list[str], start: float, end: float) -> Item:
 
 def _plot(points: list[CapPoint]) -> Plot:
     rows = [
-        ["none" if n is None else whole(n) for n in (row.max_empty_runs, row.empty_runs, row.units, row.units_bound)]
+        [
+            *("none" if n is None else whole(n) for n in (row.max_empty_runs, row.empty_runs, row.units)),
+            "no proof" if row.units_bound is None else whole(row.units_bound),
+        ]
         for row in points
     ]
     dots = [Dot(point.max_empty_runs, point.units, whole(point.units)) for point in points if point.units]

@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from rerail.report.live import News
 from rerail.report.view import View
 
-STYLES = ("page.css", "chart.css", "print.css")
+STYLES = ("page.css", "desk.css", "chart.css", "phone.css", "print.css")
 SCRIPTS = (
     "dom.js",
     "clock.js",
@@ -22,7 +22,13 @@ SCRIPTS = (
     "chart.js",
     "controls.js",
     "plot.js",
+    "commands.js",
+    "tables.js",
     "sections.js",
+    "seen.js",
+    "orders.js",
+    "top.js",
+    "live.js",
     "main.js",
 )
 

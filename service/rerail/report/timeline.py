@@ -12,7 +12,7 @@ from rerail.model.orders import PROFIT, Order
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision
 from rerail.report.happenings import Happenings
-from rerail.report.words import counted, cut_short, listed, price_words
+from rerail.report.words import counted, cut_short, first_few, price_words
 
 ENTRIES = 200
 ROUTINE_ENTRIES = 40  # of those, so that a flood of demand does not push the failures out
@@ -77,7 +77,7 @@ def entry_of(before: Plan | None, events: Sequence[Event], revision: Revision, a
             MadeMove(
                 id=move.id,
                 is_repair=move.cause != PROFIT,
-                units=cut_short(listed(move.units, NAMES)),
+                units=cut_short(first_few(move.units, NAMES)),
                 orders=orders[move.id],
                 worth=move.worth,
             )
@@ -110,22 +110,24 @@ def _is_routine(event: Event) -> bool:
 
 def _outcomes(words: Happenings, before: Plan | None, revision: Revision, after: Plan) -> Iterator[str]:
     if lost := [row.trip for row in revision.trips if row.status == "uncovered"]:
-        yield f"No unit for {listed([words.train(trip) for trip in lost[:3]], 3, len(lost))}"
+        yield f"No unit for {first_few([words.train(trip) for trip in lost[:3]], 3, len(lost))}"
     had = before.holds if before else {}
     if held := [trip for trip, minutes in revision.holds.items() if minutes != had.get(trip)]:
         holds = [f"{words.train(trip)} for {revision.holds[trip]} min" for trip in held[:3]]
-        yield f"Held: {listed(holds, 3, len(held))}"
+        yield f"Held: {first_few(holds, 3, len(held))}"
     if counts := ", ".join(_order_counts(before.orders if before else [], after.orders)):
         yield counts
-    elif revision.instructions:
+    elif revision.instructions and not after.orders:
         yield counted(len(revision.instructions), "instruction")
+    if tickets := sum(sum(row.tickets.values()) for row in revision.rebookings):
+        yield f"{counted(tickets, 'ticket')} to rebook"
     if revision.price:
         yield f"The decision costs {price_words(revision.price, after.currency)}"
     known = {move.id for move in before.proposals} if before else set()
     if proposed := [move.id for move in revision.proposals if move.id not in known]:
-        yield f"Proposed: {listed(proposed, NAMES)}"
+        yield f"Proposed: {first_few(proposed, NAMES)}"
     if revision.notices:
-        yield f"Note: {listed([notice.message for notice in revision.notices[:1]], 1, len(revision.notices))}"
+        yield f"Note: {first_few([notice.message for notice in revision.notices[:1]], 1, len(revision.notices))}"
 
 
 def _order_counts(before: Sequence[Order], after: Sequence[Order]) -> Iterator[str]:

@@ -13,22 +13,30 @@ def gains(tradeoff: Tradeoff) -> tuple[list[float], str]:
 
 
 def tradeoff_table(tradeoff: Tradeoff) -> Table:
-    rows = []
+    rows, last = [], None
     for point, gain in zip(tradeoff.points, gains(tradeoff)[0], strict=True):
         figures, changed = point.figures, point.figures.deviations.get(tradeoff.deviation, 0)
+        step = _step(gain - last[0], changed - last[1]) if last else ["", ""]
+        last = gain, changed
         rows.append(
             [
                 whole(point.limit),
                 whole(changed) + " (over)" * (changed > point.limit),
                 whole(figures.profit),
                 signed(gain),
+                *step,
                 whole(figures.objective),
-                "none" if figures.bound is None else whole(figures.objective - figures.bound),
+                "no proof" if figures.bound is None else whole(figures.objective - figures.bound),
                 whole(point.uncovered),
             ]
         )
-    columns = ["Limit", "Changed", "Profit", "Gain", "Objective", "Proven gap", "Uncovered"]
+    columns = ["Limit", "Changed", "Profit", "Gain", "Step adds", "Per change", "Objective", "Proven gap", "Uncovered"]
     return Table("", columns, rows, first_figure=0)
+
+
+def _step(profit: float, changes: int) -> list[str]:
+    """What a point adds to the one before, in all and for each further change."""
+    return [signed(profit), signed(profit / changes) if changes > 0 else ""]
 
 
 def tradeoff_view(tradeoff: Tradeoff) -> View:

@@ -72,6 +72,8 @@ class Table:
     tone: Tone = "plain"
     first_rows: int = 8
     """The others are shown on request."""
+    short_title: str = ""
+    """With one, the bar at the top leads to it."""
 
     def add(self, cells: Iterable[str], notes: RowNotes) -> None:
         self.rows.append(list(cells))
@@ -94,6 +96,7 @@ class Item:
     load: float | None = None
     extras: int = 0
     hold_minutes: int = 0
+    trip: str = ""
 
 
 class Bar(NamedTuple):
@@ -113,6 +116,8 @@ class Row:
     role: Literal["main", "extra", "alert"] = "main"
     is_changed: bool = False
     reserve: Gauge | None = None
+    reserve_rank: int = 0
+    """The lower, the sooner it needs maintenance."""
     facts: Facts = field(default_factory=list)
 
 
@@ -159,18 +164,58 @@ class Plot:
     table: Table
 
 
-class Order(NamedTuple):
-    """An instruction, cut up for a list."""
+@dataclass
+class Order:
+    """An order, a hold or an instruction, cut up for a list."""
 
+    id: str
+    station: str
+    due: float
     day: str
     clock: str
+    state: str
     words: str
     terms: list[str]
+    csv: str
+    why: str = ""
+    is_new: bool = False
+    """This revision gave, changed, released or withdrew it."""
+    commands: Sequence[Command] = ()
 
 
-class StationOrders(NamedTuple):
-    station: str
+@dataclass
+class OrderList:
+    csv_header: str
     orders: list[Order]
+
+
+@dataclass
+class Desk:
+    """What the stations are told. A fleet may keep no book, and a plan alone has no instructions."""
+
+    stations: list[tuple[str, str]]
+    """Ids with their names."""
+    book: OrderList | None
+    instructions: OrderList | None
+
+
+class MoveLine(NamedTuple):
+    words: str
+    worth: str
+
+
+@dataclass
+class Episode:
+    """One revision in the timeline."""
+
+    day: str
+    revision: int
+    happenings: list[tuple[str, str, str]]
+    """Each with its clock time, its words and its sender."""
+    outcomes: list[str]
+    moves: list[MoveLine]
+    is_routine: bool
+    commands: Sequence[Command] = ()
 
 
 @dataclass
@@ -179,8 +224,11 @@ class View:
     subtitle: str
     tiles: list[Tile]
     alerts: list[Table] = field(default_factory=list)
+    """What needs action."""
     chart: Chart | None = None
     plot: Plot | None = None
-    instructions: list[StationOrders] | None = None
-    instructions_csv: str = ""
+    desk: Desk | None = None
+    timeline: list[Episode] = field(default_factory=list)
+    """The latest first."""
+    timeline_note: str = ""
     tables: list[Table] = field(default_factory=list)

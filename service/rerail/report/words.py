@@ -40,7 +40,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def listed(names: Sequence[str], most: int, total: int | None = None) -> str:
+def first_few(names: Sequence[str], most: int, total: int | None = None) -> str:
     """`total` is for a caller that has worded only the first few."""
     rest = (len(names) if total is None else total) - len(names[:most])
     return ", ".join(names[:most]) + f" and {rest:,} more" * (rest > 0)

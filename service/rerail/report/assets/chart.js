@@ -2,8 +2,10 @@
 
 const MOST_PIXELS = 8e6;
 const CLOSEST_SCALE = 900 / HOUR;
-// The first sheet also holds the figures.
-const PAPER = { width: 1040, firstHeight: 400, height: 690 };
+// The first sheet also holds the heading and the legend.
+const PAPER = { width: 1040, firstHeight: 620, height: 690 };
+const NARROW_HOURS = 7;
+const FOLLOWING_PIXELS = 2;
 
 class Chart {
   constructor(onSelect) {
@@ -18,7 +20,7 @@ class Chart {
       click: (event) => this.select(targetOf(event)),
     }, this.sheet);
     this.element.addEventListener("wheel", (event) => this.onWheel(event), { passive: false });
-    new ResizeObserver(() => this.data && this.width > 0 && this.showFrom(this.start, this.scale)).observe(this.element);
+    new ResizeObserver(() => this.data && this.keepPlace()).observe(this.element);
   }
 
   get width() { return this.element.clientWidth; }
@@ -27,17 +29,40 @@ class Chart {
 
   get seconds() { return this.plotWidth / this.scale; }
 
-  /** Takes new data or rows, and keeps the hours in sight and what is selected. */
-  show(data, lines) {
+  /** Takes new data or rows, and keeps what is selected, and the hours in sight unless now has moved. */
+  show(data, lines, now) {
     const before = this.selected?.bar && this.data.items[this.selected.bar[0]];
     const line = lines.find(({ row }) => row.name === this.selected?.line.row.name);
     Object.assign(this, { data, lines });
     const isSame = ([index]) => data.items[index].title === before?.title && data.items[index].start === before.start;
     this.element.setAttribute("aria-label", `${data.title}, chart`);
     this.sheet.style.height = `${AXIS_HEIGHT + stackRows(lines) + 4}px`;
-    if (this.scale) this.showFrom(this.start, this.scale);
-    else this.fit(...data.focus);
+    this.followNow(now, true);
     this.select(line && { line, bar: line.row.bars.find(isSame) ?? null });
+  }
+
+  /** While now is in sight, it keeps its place and the hours pass by. A reader who looks elsewhere is left there. */
+  followNow(now, mustDraw = false) {
+    const moved = now == null || this.now == null ? 0 : now - this.now;
+    if (!mustDraw && Math.abs(moved * this.scale) < FOLLOWING_PIXELS) return;
+    if (this.now >= this.start && this.now <= this.start + this.secondsInSight) this.start += moved;
+    this.now = now;
+    this.keepPlace();
+  }
+
+  /** It has no width while one station's orders are shown. */
+  keepPlace() {
+    if (!this.width) return;
+    if (this.scale) this.showFrom(this.start, this.scale);
+    else this.goHome();
+  }
+
+  /** A narrow screen gets fewer hours, so that the clock and the trains' numbers have room. */
+  goHome() {
+    const { focus: [start, end], now: madeAt } = this.data;
+    const passed = this.now == null || madeAt == null ? 0 : this.now - madeAt;
+    const first = isNarrow() && this.now != null ? Math.max(start, this.now - HOUR) : start + passed;
+    this.fit(first, first + (isNarrow() ? Math.min(end - start, NARROW_HOURS * HOUR) : end - start));
   }
 
   fit(start, end) {
@@ -45,9 +70,9 @@ class Chart {
   }
 
   showFrom(start, scale) {
-    const whole = this.data.end - this.data.start;
-    this.scale = clamp(scale, this.plotWidth / whole, Math.min(CLOSEST_SCALE, MOST_PIXELS / whole));
-    this.sheet.style.width = `${this.width - this.plotWidth + Math.floor(whole * this.scale)}px`;
+    const span = this.data.end - this.data.start;
+    this.scale = clamp(scale, this.plotWidth / span, Math.min(CLOSEST_SCALE, MOST_PIXELS / span));
+    this.sheet.style.width = `${this.width - this.plotWidth + Math.floor(span * this.scale)}px`;
     this.element.scrollLeft = (start - this.data.start) * this.scale;
     this.draw();
   }
@@ -119,7 +144,7 @@ class Chart {
     const { scrollLeft, scrollTop, clientHeight } = this.element;
     if (!this.width) return;
     this.start = this.data.start + scrollLeft / this.scale;
-    const frame = { width: this.width, height: clientHeight, top: scrollTop, start: this.start, scale: this.scale };
+    const frame = { width: this.width, height: clientHeight, top: scrollTop, start: this.start, scale: this.scale, now: this.now };
     this.glass.replaceChildren(drawWindow(this.data, this.lines, frame, this.selected));
     this.secondsInSight = this.seconds;
   }
@@ -136,7 +161,7 @@ class Chart {
     return pages.map((lines) => {
       const { top } = lines[0];
       const height = AXIS_HEIGHT + lines.at(-1).top + lines.at(-1).height - top;
-      return drawWindow(this.data, lines, { width: PAPER.width, height, top, start: this.start, scale }, null);
+      return drawWindow(this.data, lines, { width: PAPER.width, height, top, start: this.start, scale, now: this.now }, null);
     });
   }
 }

@@ -18,7 +18,9 @@ function localTicks(chart, start, end, step) {
   });
 }
 
+const localTime = (chart, time) => time + (chart.offsets.findLast(([from]) => from <= time) ?? chart.offsets[0])[1];
+
 const clockLabel = (local) => new Date(1000 * local).toISOString().slice(11, 16);
 
 const dayLabel = (chart, local) =>
-  chart.day_names.length ? (chart.day_names[local / DAY] ?? "") : dateFormat.format(1000 * local).replace(",", "");
+  chart.day_names.length ? (chart.day_names[local / DAY] ?? "") : dateFormat.format(1000 * local).replace(",", "").replace("Sept", "Sep");

@@ -34,3 +34,28 @@ function shortened(text, size, room) {
   const letters = [...text];
   return letters.slice(0, Math.max(1, (letters.length * room) / textWidth(text, size) - 1.5)).join("") + "…";
 }
+
+const whole = (count) => count.toLocaleString("en");
+
+const isNarrow = () => innerWidth <= 640;
+
+/** Replaces the content. What has the same `data-key` as before keeps the focus and its scroll position. */
+function redraw(element, ...children) {
+  const keyed = () => [...element.querySelectorAll("[data-key]")];
+  const focused = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  const boxes = [...element.querySelectorAll(".scrolls")].map((box) => [box.dataset.key, box.scrollLeft, box.scrollTop]);
+  element.replaceChildren();
+  filled(element, {}, children);
+  for (const [key, left, top] of boxes) if (left || top) keyed().find((node) => node.dataset.key === key)?.scrollTo(left, top);
+  if (focused) keyed().find((node) => node.dataset.key === focused)?.focus({ preventScroll: true });
+}
+
+function heading(title, note, ...tools) {
+  return html("div", { class: "heading" }, html("h2", {}, title), note && html("span", { class: "count" }, note),
+    tools.some(Boolean) && html("div", { class: "tools" }, tools));
+}
+
+function foldButton(key, isUnfolded, total, toggle) {
+  return html("button", { class: "fold", "data-key": `fold ${key}`, "aria-expanded": String(isUnfolded), click: toggle },
+    isUnfolded ? "Show fewer" : `Show all ${whole(total)}`);
+}

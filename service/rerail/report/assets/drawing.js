@@ -41,12 +41,14 @@ function drawWindow(chart, lines, frame, selected) {
   );
 }
 
-function drawAxis({ chart, start, end, scale, x, left, width, height }) {
+function drawAxis({ chart, start, end, scale, x, left, width, height, now }) {
   const behind = [];
   const heading = [svg("rect", { class: "paper", width, height: AXIS_HEIGHT })];
   const write = (className, at, y, text) => heading.push(svg("text", { class: className, x: at, y }, text));
+  // Under the wall clock, the past grows between revisions.
+  const present = (time) => (time >= chart.now ? Math.max(time, now) : time);
   for (const [from, until, label, isShaded] of chart.bands) {
-    const [first, last] = [Math.max(left, x(from)), x(until)];
+    const [first, last] = [Math.max(left, x(present(from))), x(present(until))];
     if (last <= first) continue;
     const name = label.toLowerCase();
     if (isShaded) behind.push(svg("rect", { class: `shade ${name}`, x: first, width: last - first, height }));
@@ -54,7 +56,7 @@ function drawAxis({ chart, start, end, scale, x, left, width, height }) {
     if (last - first > textWidth(label, 9.5)) write(`band-name ${name}`, (first + last) / 2, 50, label);
   }
   const clockY = chart.bands.length ? 31 : 45;
-  const step = TICK_STEPS.find((seconds) => seconds * scale >= 52);
+  const step = TICK_STEPS.find((seconds) => seconds * scale >= (width > 640 ? 52 : 38));
   for (const { time, local } of step ? localTicks(chart, start, end, step) : []) {
     behind.push(svg("path", { class: "grid", d: `M${Math.round(x(time)) + 0.5} 0V${height}` }));
     if (x(time) > left + 16 && x(time) < width - 16 && step < DAY) write("clock", x(time), clockY, clockLabel(local));
@@ -66,8 +68,8 @@ function drawAxis({ chart, start, end, scale, x, left, width, height }) {
     if (x(time + stride * DAY) - at > 76) write("day", at + 5, clockY - 18, dayLabel(chart, local));
   }
   if (hasReserves(chart, width)) write("column", left - 8, 48, chart.reserve_heading);
-  const showsNow = chart.now != null && chart.now >= start && chart.now <= end;
-  return { behind, heading, now: showsNow && svg("path", { class: "now", d: `M${x(chart.now)} 0V${height}` }) };
+  const showsNow = now != null && now >= start && now <= end;
+  return { behind, heading, now: showsNow && svg("path", { class: "now", d: `M${x(now)} 0V${height}` }) };
 }
 
 function drawBars(pen, line, selected) {

@@ -73,7 +73,7 @@ class Painter:
                 self._has_work.clear()
                 while self._due:
                     del self._due[fleet_id := next(iter(self._due))]
-                    await self._draw_ahead(fleet_id)
+                    await self.drawing(fleet_id)
         finally:
             self._end_process()
 
@@ -84,12 +84,6 @@ class Painter:
         if self._is_watched(fleet_id):
             self._due[fleet_id] = None
             self._has_work.set()
-
-    async def _draw_ahead(self, fleet_id: str) -> None:
-        if (await self.drawing(fleet_id)).data and not self._due and (state := self._mirror.holdings.state(fleet_id)):
-            async with self._turn:
-                with suppress(SolverFailed):
-                    await self._do(PageJob(state=state, is_ahead=True))
 
     def _cached(self, fleet_id: str) -> Drawing | None:
         drawing = self._drawings.get(fleet_id)
