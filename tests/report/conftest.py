@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.browser import chromium, find_chromium
+from tests.support.service import PATIENCE_SECONDS
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +17,7 @@ def browser():
 def tab(browser):
     """A test fails if its page throws."""
     page = browser.new_page()
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(1000 * PATIENCE_SECONDS)
     errors = []
     page.on("pageerror", lambda error: errors.append(error))
     yield page
@@ -28,7 +29,7 @@ def tab(browser):
 def show(tab, tmp_path):
     """Opens HTML from a file. A test fails if the page asks for anything else, or logs an error."""
     path, surprises = tmp_path / "page.html", []
-    tab.on("request", lambda request: request.url == path.as_uri() or surprises.append(request.url))
+    tab.on("request", lambda request: request.url.partition("?")[0] == path.as_uri() or surprises.append(request.url))
     tab.on("console", lambda message: message.type == "error" and surprises.append(message.text))
 
     def open_page(text):

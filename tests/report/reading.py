@@ -6,7 +6,9 @@ import re
 
 from playwright.sync_api import expect
 
-expect.set_options(timeout=120_000)
+from tests.support.service import PATIENCE_SECONDS
+
+expect.set_options(timeout=1000 * PATIENCE_SECONDS)
 
 
 def words(locator):
