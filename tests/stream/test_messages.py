@@ -14,11 +14,12 @@ from rerail.model.limits import MAX_UNITS
 from rerail.model.parsing import dump
 from rerail.stream.limits import EVENT_BYTES, KAFKA_BATCH_BYTES, MIB
 from rerail.stream.topics import Topic
+from tests.stream.wrapping import BINARY_MODE, WRAPPINGS
 from tests.support.audit import audit
 from tests.support.browser import chromium, find_chromium
 from tests.support.fleets import Fleet
 from tests.support.released import released_schema
-from tests.support.service import eventually
+from tests.support.service import PATIENCE_SECONDS, eventually
 from tests.support.shared import as_json
 
 CODECS = ["gzip", "snappy", "lz4", "zstd"]
@@ -151,6 +152,14 @@ def test_values_as_editors_save_them(shared, fleet):
     assert shared.values(Topic.REJECTED, fleet_id=fleet.id) == []
 
 
+def test_schema_registry_headers_and_cloud_events(shared, fleet):
+    for wrap, headers in [*((wrap, []) for wrap in WRAPPINGS.values()), (bytes, BINARY_MODE)]:
+        shared.note(event := fleet.demand())
+        shared.send_raw((Topic.DEMAND_UPDATES, wrap(dump(event).encode())), headers=headers)
+    audit(shared, fleet.id)
+    assert shared.values(Topic.REJECTED, fleet_id=fleet.id) == []
+
+
 def test_bad_messages_are_rejected_with_place_and_reason_and_the_next_is_served(shared, fleet):
     def changed(**fields):
         return json.dumps(as_json(fleet.demand()) | fields).encode()
@@ -272,7 +281,7 @@ def test_a_page_in_a_browser_shows_a_new_revision_by_itself(shared, replica, fle
     eventually(lambda: fleet.id in replica.get("/").text)
     with chromium() as browser:
         tab = browser.new_page()
-        tab.set_default_timeout(120_000)
+        tab.set_default_timeout(PATIENCE_SECONDS * 1000)
         tab.goto(f"http://127.0.0.1:{replica.port}/")
         tab.get_by_role("link", name=fleet.id).click()
         eventually(lambda: tab.locator("h1").inner_text() == f"{fleet.id}, revision 1")

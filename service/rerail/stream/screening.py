@@ -1,10 +1,7 @@
 """Whether an incoming message is an event at all. Whether it fits its fleet's plan is decided later."""
 
-import gzip
-import io
 import json
 import time
-import zlib
 from typing import Any
 
 from rerail.model.errors import InputError
@@ -15,8 +12,8 @@ from rerail.stream.envelope import Envelope, Pending, Rejection
 from rerail.stream.limits import EVENT_BYTES, MIB, QUOTED_BYTES
 from rerail.stream.state import compress
 from rerail.stream.topics import INPUTS
+from rerail.stream.wrappers import TooLarge, unwrap
 
-GZIP_MAGIC = b"\x1f\x8b"
 SMALL_BYTES = 2**16
 SEARCHED_BYTES = 4 * MIB  # of a refused message, for its ids
 
@@ -26,9 +23,7 @@ def screen(value: bytes | None, source: Source, sent_at: float) -> Pending | Rej
     if value is None:
         return Rejection(source, "the message has no value (a tombstone); expected one event as JSON", None)
     try:
-        value = _unpacked(value, EVENT_BYTES)
-        if len(value) > EVENT_BYTES:
-            raise InputError(f"larger than the limit of {EVENT_BYTES // MIB} MiB, counted unpacked")
+        value = unwrap(value, EVENT_BYTES)
         text = decode(value)
         event = parse_event(text)
         data = text.encode()
@@ -52,20 +47,12 @@ def screen(value: bytes | None, source: Source, sent_at: float) -> Pending | Rej
 def is_small(value: bytes | None) -> bool:
     """Whether screening it is sure to take little time and memory."""
     try:
-        return len(_unpacked(value or b"", SMALL_BYTES)) <= SMALL_BYTES
-    except InputError:
+        unwrap(value or b"", SMALL_BYTES)
+    except TooLarge:
         return False
-
-
-def _unpacked(value: bytes, most: int) -> bytes:
-    """Stops one byte past the most that is wanted."""
-    if not value.startswith(GZIP_MAGIC):
-        return value
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(value)) as file:
-            return file.read(most + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"damaged gzip: {error}") from None
+    except InputError:
+        pass
+    return len(value or b"") <= SMALL_BYTES
 
 
 def _rejection(value: bytes, source: Source, reason: str) -> Rejection:
