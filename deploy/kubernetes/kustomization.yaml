@@ -4,6 +4,7 @@ kind: Kustomization
 resources:
   - deployment.yaml
   - service.yaml
+  - pages-service.yaml
   - disruption-budget.yaml
 
 labels:

@@ -1,4 +1,4 @@
-# Headless: each replica has its own metrics and fleet pages, and is scraped also while it is not ready.
+# Headless: each replica has its own metrics, and is scraped also while it is not ready.
 apiVersion: v1
 kind: Service
 metadata:

@@ -25,10 +25,12 @@ def longest_solve(settings):
 
 
 def kustomize(folder, scratch):
-    """The objects by kind, once they have passed Kubernetes' own schemas."""
+    """The objects by kind, once they have passed Kubernetes' own schemas. The services are a list."""
     (scratch / "all.yaml").write_text(run("kubectl", "kustomize", folder))
     run("kubernetes-validate", "--strict", scratch / "all.yaml")
-    return {item["kind"]: item for item in yaml.safe_load_all((scratch / "all.yaml").read_text())}
+    items = list(yaml.safe_load_all((scratch / "all.yaml").read_text()))
+    services = [item for item in items if item["kind"] == "Service"]
+    return {item["kind"]: item for item in items} | {"Service": services}
 
 
 def test_the_dockerfile_is_clean_and_ends_as_an_ordinary_user():
@@ -68,7 +70,7 @@ def test_the_manifests_are_valid_and_leave_room_for_a_solve(tmp_path):
     assert container["ports"] == [{"name": "http", "containerPort": settings.http_port}]
     assert container["securityContext"]["readOnlyRootFilesystem"]
     assert container["image"] == IMAGE
-    assert objects["Service"]["spec"]["selector"] == template["metadata"]["labels"]
+    assert [service["spec"]["selector"] for service in objects["Service"]] == [template["metadata"]["labels"]] * 2
 
 
 def test_the_overlay_in_the_docs_builds(tmp_path):
