@@ -3,6 +3,7 @@
 import argparse
 import fcntl
 import hashlib
+import os
 import shutil
 import signal
 import socket
@@ -32,6 +33,7 @@ SINGLE_NODE = {
     "broker.heartbeat.interval.ms": 500,
     "broker.session.timeout.ms": 6000,
     "log.cleaner.dedupe.buffer.size": 8 * 2**20,
+    "log.cleaner.backoff.ms": 200,
     "log.index.size.max.bytes": 2**20,
 }
 
@@ -70,9 +72,10 @@ class Broker:
 
     It always has a PLAINTEXT listener at `address`. `listeners` maps the names of further ones to their security
     protocols, and `addresses` gives their addresses. `format_arguments` go to Kafka's storage tool (`--add-scram`).
+    `plugins` is a folder of further classes.
     """
 
-    def __init__(self, folder, *, port=None, properties=None, listeners=None, format_arguments=()):
+    def __init__(self, folder, *, port=None, properties=None, listeners=None, format_arguments=(), plugins=None):
         self.folder = Path(folder)
         self.log = self.folder / "broker.log"
         self.process = None
@@ -81,6 +84,7 @@ class Broker:
         self.addresses = {name: f"127.0.0.1:{port}" for name, port in self.ports.items()}
         self.address = self.addresses["PLAINTEXT"]
         endpoints = ",".join(f"{name}://{address}" for name, address in self.addresses.items())
+        self._class_path = [] if plugins is None else [str(plugins)]
         self._format_arguments = list(format_arguments)
         self._properties = {
             **SINGLE_NODE,
@@ -96,7 +100,7 @@ class Broker:
         self.folder.mkdir(parents=True, exist_ok=True)
         config = self.folder / "server.properties"
         config.write_text("".join(f"{name}={value}\n" for name, value in self._properties.items()))
-        java = ["java", *QUICK_START, "-cp", f"{jars()}/*"]
+        java = ["java", *QUICK_START, "-cp", os.pathsep.join([f"{jars()}/*", *self._class_path])]
         with open(self.log, "ab") as log:
             if not (self.folder / "data").exists():
                 storage_tool = [*java, "kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", config]

@@ -3,6 +3,78 @@ rule_files:
   - alerts.yml
 
 tests:
+  # a is never scraped, b only now and then, c restarts once, and d is replaced.
+  - interval: 1m
+    input_series:
+      - series: up{job="rerail",instance="a"}
+        values: 0x12
+      - series: up{job="pods",app_kubernetes_io_name="rerail",instance="b"}
+        values: 0 1 0 0 1 0 0 1 0 0 1 0 0
+      - series: rerail_ready{job="pods",app_kubernetes_io_name="rerail",instance="b"}
+        values: _ 0 stale _ 0 stale _ 0 stale _ 0 stale
+      - series: up{job="rerail",instance="c"}
+        values: 1x4 0 0 1x5
+      - series: rerail_ready{job="rerail",instance="c"}
+        values: 1x4 stale _ 0 1x4
+      - series: up{job="rerail",instance="d"}
+        values: 0 0 stale
+      - series: up{job="other-service",instance="e"}
+        values: 0x12
+    alert_rule_test:
+      - alertname: RerailReplicaDown
+        eval_time: 2m
+        exp_alerts: []
+      - alertname: RerailReplicaDown
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: rerail, instance: a}
+            exp_annotations:
+              summary: Replica a is down, or exits before it is ready.
+          - exp_labels: {severity: warning, job: pods, app_kubernetes_io_name: rerail, instance: b}
+            exp_annotations:
+              summary: Replica b is down, or exits before it is ready.
+
+  # The loss is there at the first scrape, and the replica that found it is soon replaced.
+  - interval: 1m
+    input_series:
+      - series: rerail_loss_timestamp_seconds{instance="a",topic="plans",cause="retention"}
+        values: _x5 290x3 stale
+      - series: rerail_loss_timestamp_seconds{instance="b",topic="seats",cause="deletion"}
+        values: 0x9 600x70
+      - series: rerail_topic_misconfigured{instance="b",topic="seats"}
+        values: 0x9 1x70
+    alert_rule_test:
+      - alertname: RerailMessagesLost
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: plans}
+            exp_annotations:
+              summary: Retention deleted messages on plans before they were answered.
+      - alertname: RerailMessagesLost
+        eval_time: 66m
+        exp_alerts: []
+      - alertname: RerailTopicDeleted
+        eval_time: 8m
+        exp_alerts: []
+      - alertname: RerailTopicDeleted
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: seats}
+            exp_annotations:
+              summary: The topic seats was deleted and made anew.
+      - alertname: RerailTopicDeleted
+        eval_time: 75m
+        exp_alerts: []
+      - alertname: RerailTopicMisconfigured
+        eval_time: 8m
+        exp_alerts: []
+      - alertname: RerailTopicMisconfigured
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: seats}
+            exp_annotations:
+              summary: The cleanup.policy of the topic seats loses records.
+
   - interval: 1m
     input_series:
       - series: rerail_ready{instance="a"}

@@ -18,6 +18,18 @@ groups:
         annotations:
           summary: Replica {{ $labels.instance }} is not ready.
 
+      # A replica that exits as it starts is seldom scraped, so only Prometheus's own record of its targets shows it.
+      - alert: RerailReplicaDown
+        expr: >-
+          (up{job="rerail"} or up{app_kubernetes_io_name="rerail"})
+          and on (job, instance) min_over_time(up[3m]) == 0
+          unless on (job, instance) max_over_time(rerail_ready[3m]) == 1
+        for: 3m
+        labels:
+          severity: warning
+        annotations:
+          summary: Replica {{ $labels.instance }} is down, or exits before it is ready.
+
       - alert: RerailRestarting
         expr: changes(process_start_time_seconds[30m]) >= 3 and last_over_time(rerail_ready[30m]) >= 0
         labels:
@@ -71,6 +83,27 @@ groups:
           severity: warning
         annotations:
           summary: Messages of type {{ $labels.type }} were rejected, so the rosters do not know of them.
+
+      - alert: RerailMessagesLost
+        expr: time() - max by (topic) (max_over_time(rerail_loss_timestamp_seconds{cause="retention"}[1h]) > 0) < 3600
+        labels:
+          severity: critical
+        annotations:
+          summary: Retention deleted messages on {{ $labels.topic }} before they were answered.
+
+      - alert: RerailTopicDeleted
+        expr: time() - max by (topic) (max_over_time(rerail_loss_timestamp_seconds{cause="deletion"}[1h]) > 0) < 3600
+        labels:
+          severity: critical
+        annotations:
+          summary: The topic {{ $labels.topic }} was deleted and made anew.
+
+      - alert: RerailTopicMisconfigured
+        expr: max by (topic) (rerail_topic_misconfigured) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: The cleanup.policy of the topic {{ $labels.topic }} loses records.
 
       - alert: RerailEventsWithoutPlan
         expr: sum(rerail_events_waiting_for_plan) > 0

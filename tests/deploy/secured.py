@@ -1,6 +1,9 @@
 """A broker with TLS, mutual TLS, SASL and ACLs, and the certificates for it."""
 
+import base64
+import json
 import re
+import time
 from typing import NamedTuple
 
 from aiokafka.protocol.admin import CreateAclsRequest
@@ -8,7 +11,12 @@ from aiokafka.protocol.admin import CreateAclsRequest
 from tests.deploy.tools import ROOT, run
 from tools.broker import Broker
 
-PASSWORDS = {"service": "s3rvice-Pa55", "sender": "s3nder-Pa55", "reader": "r3ader-Pa55"}
+PASSWORDS = {
+    "service": "s3rvice-Pa55",
+    "sender": "s3nder-Pa55",
+    "reader": "r3ader-Pa55",
+    "controller": "c0ntroller-Pa55",
+}
 KEY_PASSWORD = "k3y-Pa55"
 # As Kafka's protocol numbers them.
 RESOURCES = {"Topic": 2, "Group": 3, "TransactionalId": 5}
@@ -27,13 +35,21 @@ class Acl(NamedTuple):
 
 def documented_acls():
     """The table of docs/security.md, an operation at a time."""
-    row = r"^\| (service|sender|reader) \| (\w+) \| (\w+) \| (.*?) \| (.*?) \|"
-    return [
+    row = r"^\| (service|sender|reader|controller)[^|]* \| (\w+) \| (\w+) \| (.*?) \| (.*?) \|"
+    acls = [
         Acl(user, resource, pattern, name, operation)
         for user, resource, pattern, names, operations in re.findall(row, (ROOT / "docs/security.md").read_text(), re.M)
         for name in re.findall("`(.*?)`", names)
         for operation in operations.split(", ")
     ]
+    return acls + [acl._replace(user="controller") for acl in acls if acl.user in ("sender", "reader")]
+
+
+def token(user, seconds=3600, scope="kafka"):
+    """An unsigned one, which Kafka's own validator for tests takes. Rerail never looks inside a token."""
+    claims = {"sub": user, "scope": scope, "exp": time.time() + seconds}
+    parts = (base64.urlsafe_b64encode(json.dumps(part).encode()).rstrip(b"=") for part in ({"alg": "none"}, claims))
+    return b".".join([*parts, b""]).decode()
 
 
 def allow(deployment, acls):
@@ -76,6 +92,8 @@ def secured_broker(folder):
     plain = "org.apache.kafka.common.security.plain.PlainLoginModule required"
     users = " ".join(f'user_{user}="{password}"' for user, password in PASSWORDS.items())
     scram = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+    oauth = "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required"
+    oauth += ' unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="kafka";'
     properties = {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "keystore.pem",
@@ -88,6 +106,10 @@ def secured_broker(folder):
         "listener.name.scram.sasl.enabled.mechanisms": "SCRAM-SHA-256,SCRAM-SHA-512",
         "listener.name.scram.scram-sha-256.sasl.jaas.config": scram,
         "listener.name.scram.scram-sha-512.sasl.jaas.config": scram,
+        "listener.name.oauthbearer.sasl.enabled.mechanisms": "OAUTHBEARER",
+        "listener.name.oauthbearer.oauthbearer.sasl.jaas.config": oauth,
+        # With this, the broker ends a connection whose token has expired.
+        "listener.name.oauthbearer.oauthbearer.connections.max.reauth.ms": 3_600_000,
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS",
     }
@@ -96,5 +118,11 @@ def secured_broker(folder):
         for bits in (256, 512)
         for user, password in PASSWORDS.items()
     ]
-    listeners = {"TLS": "SSL", "MUTUAL": "SSL", "PLAIN": "SASL_PLAINTEXT", "SCRAM": "SASL_SSL"}
+    listeners = {
+        "TLS": "SSL",
+        "MUTUAL": "SSL",
+        "PLAIN": "SASL_PLAINTEXT",
+        "SCRAM": "SASL_SSL",
+        "OAUTHBEARER": "SASL_SSL",
+    }
     return Broker(folder, properties=properties, listeners=listeners, format_arguments=credentials)

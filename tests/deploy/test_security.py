@@ -2,21 +2,27 @@
 
 import base64
 import json
+from datetime import datetime
 
 import pytest
 
 from rerail.formats.files import write_events
+from rerail.model.events import PlanEvent
 from rerail.stream.kafka.admin import Cluster
 from rerail.stream.kafka.connection import Connection
 from rerail.stream.settings import KafkaSettings
 from rerail.stream.topics import Topic
-from tests.deploy.secured import KEY_PASSWORD, PASSWORDS, allow, documented_acls, secured_broker
+from tests.deploy.secured import KEY_PASSWORD, PASSWORDS, allow, documented_acls, secured_broker, token
+from tests.support.feed_server import FeedServer
 from tests.support.fleets import Fleet
+from tests.support.follower import KEY, Follower
+from tests.support.gtfs import CALENDAR, imported, late, live_message, stops, write_feed
 from tests.support.kafka_fixtures import require_java
-from tests.support.service import FIRST_START_SECONDS, Deployment
+from tests.support.service import FIRST_START_SECONDS, Deployment, eventually
 
 WRONG_PASSWORD = "wr0ng-Pa55"
-SECRETS = [*PASSWORDS.values(), KEY_PASSWORD, WRONG_PASSWORD]
+SECRETS = [*PASSWORDS.values(), KEY_PASSWORD, WRONG_PASSWORD, KEY, token("any").partition(".")[0]]
+SHORT_LIFE_SECONDS = 4
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +49,7 @@ def login(broker, way, user="service", **changes):
         "MUTUAL": {**trust, **own, "ssl_key_password": KEY_PASSWORD},
         "PLAIN": {**sasl, "security_protocol": "SASL_PLAINTEXT", "sasl_password": PASSWORDS[user]},
         "SCRAM": {**trust, **sasl, "security_protocol": "SASL_SSL", "sasl_password_file": folder / f"{user}.txt"},
+        "OAUTHBEARER": {**trust, "sasl_mechanism": way, "security_protocol": "SASL_SSL"},
     }
     listener = way.partition("-")[0]
     changes = {name: folder / value if name.endswith("_file") and value else value for name, value in changes.items()}
@@ -114,6 +121,70 @@ def test_the_service_answers(broker, deployment, way):
 )
 def test_a_failed_login_is_explained(broker, deployment, way, changes, message):
     assert_refused(send_plan(deployment, login(broker, way, **changes)), message)
+
+
+def with_token_file(broker, deployment, text):
+    (file := deployment.folder / "token.txt").write_text(text + "\n")
+    return login(broker, "OAUTHBEARER", oauth_token_file=file)
+
+
+def with_endpoint(broker, endpoint, user):
+    credentials = {"sasl_username": user, "sasl_password": PASSWORDS[user], "oauth_scope": "kafka"}
+    return login(broker, "OAUTHBEARER", oauth_token_url=endpoint.url, **credentials)
+
+
+def give_tokens(endpoint, user, seconds):
+    endpoint.answer(lambda: json.dumps({"access_token": token(user, seconds), "expires_in": seconds}).encode())
+
+
+def test_with_tokens_the_service_outlives_its_own_and_a_controller_and_a_follower_need_no_more_acls(broker, deployment):
+    allow(deployment, documented_acls())
+    folder, start = deployment.folder, datetime.fromisoformat("2020-04-15T06:00+02:00")
+    calendar = CALENDAR + "daily,1,1,1,1,1,1,1,20200101,20201231\n"
+    plan = imported(write_feed(folder / "feed", calendar=calendar), "2020-04-15").plan
+    write_events(folder / "plan.jsonl", [PlanEvent(id="plan", fleet_id="line", time=start, plan=plan)])
+    delayed = stops({"trip_id": "out", "start_date": "20200415"}, late("A", 5))
+    certificate = broker.folder / "keystore.pem"
+    with FeedServer() as own, FeedServer(certificate) as controllers, FeedServer(certificate) as feed:
+        give_tokens(own, "service", SHORT_LIFE_SECONDS)
+        give_tokens(controllers, "controller", 3600)
+        feed.answer(live_message([delayed], int(start.timestamp()) + 3600).SerializeToString())
+        replica = deployment.start(log_level="debug", **with_endpoint(broker, own, "service")).wait_ready()
+        controller = with_token_file(broker, deployment, token("controller"))
+        sent = deployment.command("send", "--wait", folder / "plan.jsonl", **controller)
+        assert sent.returncode == 0, sent.stderr
+
+        follows = with_endpoint(broker, controllers, "controller")
+        with Follower(deployment, feed, folder / "follow.log", trusted=broker.folder / "ca.pem", **follows) as follower:
+            (event_id,) = eventually(lambda: follower.logs("sent"))[0]["event_ids"]
+            deployment.wait(lambda: ("line", event_id) in deployment.answers)
+        assert len(controllers.requests) == 1
+
+        eventually(lambda: len(own.requests) > 1)
+        told = deployment.command("tell", "cancelled", plan.trips[-1].id, **controller)
+        assert told.returncode == 0, told.stderr
+    assert [row["revision"] for row in deployment.wait(lambda: deployment.values(Topic.METRICS)[2:])] == [3]
+    assert_no_secret("".join([replica.log.read_text(), follower.log.read_text(), sent.stderr, told.stderr]))
+
+
+@pytest.mark.parametrize("claims", [{"seconds": -60}, {"scope": "another"}], ids=["expired", "another scope"])
+def test_a_token_that_the_broker_refuses_is_explained(broker, deployment, claims):
+    assert_refused(
+        send_plan(deployment, with_token_file(broker, deployment, token("sender", **claims))), "refuses the token"
+    )
+
+
+def test_a_wrong_client_secret_is_explained(broker, deployment):
+    with FeedServer() as endpoint:
+        endpoint.answer(json.dumps({"error": "invalid_client", "error_description": PASSWORDS["sender"]}).encode(), 401)
+        assert_refused(send_plan(deployment, with_endpoint(broker, endpoint, "sender")), "status 401 (invalid_client)")
+
+
+def test_a_feed_with_a_certificate_of_another_authority_is_not_asked(broker, deployment):
+    with FeedServer(broker.folder / "keystore.pem") as feed:
+        with Follower(deployment, feed, deployment.folder / "log", trusted=broker.folder / "other-ca.pem") as follower:
+            assert "CERTIFICATE_VERIFY_FAILED" in eventually(lambda: follower.logs("no feed"))[0]["error"]
+        assert feed.requests == []
 
 
 def test_a_certificate_for_another_name_is_not_trusted(broker, deployment):

@@ -48,6 +48,9 @@ class Shuttle:
         change = {"kind": "trip_changed", "trip": "out", "arrival": self.at(5 + minutes / 60)}
         return plans.change(self.zero + hour, change, fleet_id=self.id)
 
+    def cancellation(self, hour):
+        return plans.change(self.zero + hour, {"kind": "trip_cancelled", "trip": "back"}, fleet_id=self.id)
+
     def tick(self, hour, **fields):
         return parse_event(json.dumps(plans.event_json("tick", self.zero + hour, fleet_id=self.id, **fields)))
 

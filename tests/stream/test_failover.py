@@ -114,7 +114,7 @@ def test_fleets_spread_over_replicas_that_join_and_leave(kafka, tmp_path):
         second.wait_for_log("engine loaded")
         deployment.send(*(fleet.demand() for fleet in fleets))
         eventually(lambda: first.fleets() and second.fleets() and first.fleets() ^ second.fleets() == everyone)
-        assert first.get(f"/fleets/{min(second.fleets())}").status == 404
+        assert first.get(f"/fleets/{min(second.fleets())}").status == 200
 
         deployment.send(*(fleet.disruption() for fleet in fleets))
         assert first.stop() == 0

@@ -13,6 +13,7 @@ from tests.support.service import Replica
 
 MANUAL = Path(__file__).parents[2] / "docs" / "service.md"
 SASL = {"kafka_security_protocol": "sasl_ssl", "kafka_sasl_username": "ann"}
+OAUTH = {"kafka_security_protocol": "sasl_ssl", "kafka_sasl_mechanism": "oauthbearer"}
 
 
 @pytest.fixture(autouse=True)
@@ -41,6 +42,15 @@ def test_a_flag_wins_over_its_variable(monkeypatch):
         ({**SASL, "kafka_sasl_password_file": "hunter2"}, "RERAIL_KAFKA_SASL_PASSWORD_FILE"),
         ({**SASL, "kafka_sasl_password": "hunter2", "kafka_sasl_password_file": __file__}, "only one of"),
         ({"kafka_ssl_ca_file": __file__}, "does not use the TLS files"),
+        ({"kafka_max_message_bytes": "1"}, "RERAIL_KAFKA_MAX_MESSAGE_BYTES"),
+        (OAUTH, "needs one of RERAIL_KAFKA_OAUTH_TOKEN_URL and"),
+        ({**OAUTH, "kafka_oauth_token_url": "https://login.example"}, "needs RERAIL_KAFKA_SASL_USERNAME"),
+        ({**OAUTH, "kafka_oauth_token_url": "http://login.example/?hunter2"}, "expected an https:// address"),
+        ({**OAUTH, "kafka_oauth_token_url": "https://ann:hunter2@login.example"}, "without a user name"),
+        ({**OAUTH, "kafka_oauth_token_url": "https://login.example:hunter2"}, "expected an https:// address"),
+        ({**OAUTH, **SASL, "kafka_oauth_token_file": __file__}, "does not use the SASL user"),
+        ({**OAUTH, "kafka_oauth_token_file": __file__, "kafka_oauth_extensions": "hunter2"}, "expected name=value"),
+        ({"kafka_oauth_token_file": __file__}, "used only with SASL_SSL and the mechanism OAUTHBEARER"),
     ],
 )
 def test_a_bad_setting_is_named_and_its_value_is_not(flags, words):

@@ -18,12 +18,14 @@ from typing import NamedTuple
 
 import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from prometheus_client.parser import text_string_to_metric_families
 
 from rerail.model.parsing import dump
 from rerail.stream.kafka.admin import Cluster
 from rerail.stream.kafka.connection import Connection
+from rerail.stream.kafka.requests import SetConfigRequest
 from rerail.stream.kafka.scope import briefly
 from rerail.stream.limits import KAFKA_MESSAGE_BYTES
 from rerail.stream.settings import KafkaSettings
@@ -199,10 +201,38 @@ class Deployment:
         async def run():
             admin = AIOKafkaAdminClient(bootstrap_servers=self.address)
             await admin.start()
-            await action(admin)
-            await admin.close()
+            try:
+                return await action(admin)
+            finally:
+                await admin.close()
 
-        self.run(run())
+        return self.run(run())
+
+    def create(self, topic, partitions=None, **config):
+        """With the broker's settings but for these, whose names have _ for a dot."""
+        config = {name.replace("_", "."): str(value) for name, value in config.items()}
+        new_topic = NewTopic(self.name(topic), partitions or self.partitions, 1, topic_configs=config)
+        response = self.administer(lambda admin: admin.create_topics([new_topic]))
+        assert [code for _, code, _ in response.topic_errors] == [0]
+
+    def delete(self, *topics):
+        self.disconnect()
+        response = self.administer(lambda admin: admin.delete_topics(list(map(self.name, topics))))
+        assert {code for _, code in response.topic_error_codes} == {0}
+
+    def expire(self, *topics):
+        """Delete all that these topics hold, which moves their start just as retention does."""
+        places = [TopicPartition(self.name(topic), number) for topic in topics for number in range(self.partitions)]
+        self.administer(lambda admin: admin.delete_records(dict.fromkeys(places, RecordsToDelete(-1))))
+
+    def config(self, topic):
+        resource = ConfigResource(ConfigResourceType.TOPIC, self.name(topic))
+        (response,) = self.administer(lambda admin: admin.describe_configs([resource]))
+        return {name: value for name, value, *_ in response.resources[0][-1]}
+
+    def configure(self, topic, **config):
+        change = SetConfigRequest(self.name(topic), {name.replace("_", "."): str(v) for name, v in config.items()})
+        assert [code for code, *_ in self.administer(lambda admin: admin._send_request(change)).resources] == [0]
 
     def send(self, *events, **options):
         """Publish events without keys, as a careless producer would."""

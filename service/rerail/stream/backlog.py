@@ -13,7 +13,7 @@ class Progress:
     """Which offsets are answered. Fleets go at their own pace, so one position cannot say it."""
 
     def __init__(self, checkpoint: WorkerCheckpoint) -> None:
-        self._partitions = checkpoint.partitions
+        self._checkpoint = checkpoint
         self._position = checkpoint.position
         self._unanswered = {offset for first, end in checkpoint.unanswered for offset in range(first, end)}
 
@@ -28,17 +28,22 @@ class Progress:
             self._unanswered.add(offset)
         return offset in self._unanswered
 
+    def pass_to(self, offset: int) -> None:
+        """No event before this offset is still to be read."""
+        self._position = max(self._position, offset)
+
     def forget_before(self, offset: int) -> int:
         """Give up the offsets that Kafka no longer has, and count them."""
         lost = {unanswered for unanswered in self._unanswered if unanswered < offset}
         self._unanswered -= lost
+        self.pass_to(offset)
         return len(lost)
 
     def settle(self, offsets: Iterable[int]) -> WorkerCheckpoint:
         self._unanswered.difference_update(offsets)
         runs = [list(run) for _, run in groupby(enumerate(sorted(self._unanswered)), lambda pair: pair[1] - pair[0])]
         unanswered = [(run[0][1], run[-1][1] + 1) for run in runs]
-        return WorkerCheckpoint(partitions=self._partitions, position=self._position, unanswered=unanswered)
+        return self._checkpoint.model_copy(update={"position": self._position, "unanswered": unanswered})
 
 
 @dataclass

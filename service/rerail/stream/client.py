@@ -1,6 +1,8 @@
 """Sending events to the service and reading its answers, with FastStream."""
 
 import asyncio
+import gzip
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
@@ -10,7 +12,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord
 from aiokafka import TopicPartition as Place
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 from faststream import AckPolicy
 from faststream.kafka import TopicPartition
 
@@ -20,6 +22,7 @@ from rerail.model.parsing import dump
 from rerail.model.plan import Plan
 from rerail.stream.kafka.admin import Cluster
 from rerail.stream.kafka.connection import Connection, StartAgain, raise_if_lasting
+from rerail.stream.kafka.pieces import Piece, cut
 from rerail.stream.kafka.reader import read_compacted
 from rerail.stream.kafka.scope import task_scope
 from rerail.stream.kafka.writer import producing
@@ -29,27 +32,40 @@ from rerail.stream.state import FLEET_KEY, FleetState
 from rerail.stream.topics import INPUT_TOPICS, INPUTS, Outgoing, Topic, Topics
 
 DELIVERY_SECONDS = 60
-JSON_HEADERS = {"content-type": "application/json"}
 
 
-async def send_events(settings: KafkaSettings, events: Sequence[Event]) -> None:
+async def send_events(settings: KafkaSettings, events: Sequence[Event], connection: Connection | None = None) -> None:
     """Publish the events in this order. If one is too large, none is sent."""
-    records = [Outgoing(INPUTS[event.type], event.fleet_id, dump(event).encode()) for event in events]
-    async with _connected(settings, INPUT_TOPICS) as (connection, topics):
-        for event, record in zip(events, records, strict=True):
-            if len(record.value or b"") > EVENT_BYTES:
-                raise InputError(
-                    f"event {quote(event.id)}: larger than the service's limit of {EVENT_BYTES // MIB} MiB"
-                )
-            if reason := topics.why_too_large(record):
-                raise InputError(f"event {quote(event.id)}: {reason}")
+    async with _connected(settings, INPUT_TOPICS, connection) as (connection, topics):
+        records = [record for event in events for record in _records(event, topics)]
         async with connection.broker(**producing(topics), enable_idempotence=True) as broker:
+            sent_ms = 0
             # Kafka keeps no order between topics, so each run on one topic is delivered before the next is sent.
             for topic, run in groupby(records, lambda record: record.topic):
-                publish = partial(broker.publish, topic=topics.name(topic), headers=JSON_HEADERS, no_confirm=True)
+                sent_ms = max(sent_ms + 1, int(time.time() * 1000))
+                publish = partial(broker.publish, topic=topics.name(topic), timestamp_ms=sent_ms, no_confirm=True)
                 async with asyncio.timeout(DELIVERY_SECONDS):
-                    deliveries = [await publish(record.value, key=(record.key or "").encode()) for record in run]
+                    deliveries = [
+                        await publish(record.value, key=(record.key or "").encode(), headers=_headers(record))
+                        for record in run
+                    ]
                     await asyncio.gather(*deliveries)
+
+
+def _records(event: Event, topics: Topics) -> list[Outgoing]:
+    """One, unless its topic is too small even for the gzipped event."""
+    value = dump(event).encode()
+    if len(value) > EVENT_BYTES:
+        raise InputError(f"event {quote(event.id)}: larger than the service's limit of {EVENT_BYTES // MIB} MiB")
+    record = Outgoing(INPUTS[event.type], event.fleet_id, value)
+    if not topics.why_too_large(record):
+        return [record]
+    pieces = cut(gzip.compress(value), topics.room(record.topic))
+    return [record._replace(value=piece.encode()) for piece in pieces]
+
+
+def _headers(record: Outgoing) -> dict[str, str]:
+    return {"content-type": "application/octet-stream" if Piece.decode(record.value) else "application/json"}
 
 
 @asynccontextmanager
@@ -108,15 +124,22 @@ async def _seek_to_time(consumer: AIOKafkaConsumer, seconds: float | None) -> No
 
 
 @asynccontextmanager
-async def _connected(settings: KafkaSettings, wanted: Collection[Topic]) -> AsyncIterator[tuple[Connection, Topics]]:
+async def _connected(
+    settings: KafkaSettings, wanted: Collection[Topic], connection: Connection | None = None
+) -> AsyncIterator[tuple[Connection, Topics]]:
     """Every fault of Kafka's becomes an `InputError`: a command does not try again."""
     async with task_scope():
         try:
-            connection = Connection(settings)
+            connection = connection or Connection(settings)
             await connection.check()
             yield connection, await Cluster(connection).prepare(wanted)
         except StartAgain as error:
             raise InputError(str(error)) from None
+        except MessageSizeTooLargeError:
+            raise InputError(
+                "Kafka refuses a message as too large, and does not say what it allows: grant DescribeConfigs on the "
+                "input topics, or set RERAIL_KAFKA_MAX_MESSAGE_BYTES. The events before it have been sent"
+            ) from None
         except (KafkaError, TimeoutError) as error:
             raise_if_lasting(error)
             raise InputError(f"Kafka at {settings.kafka_bootstrap_servers}: {str(error) or 'no answer'}") from None

@@ -8,9 +8,11 @@ from aiokafka import TopicPartition
 
 from rerail.model.errors import InputError
 from rerail.stream.envelope import Rejection
+from rerail.stream.kafka.catalogue import Catalogue
 from rerail.stream.kafka.connection import Connection
 from rerail.stream.kafka.monitor import Monitor
 from rerail.stream.kafka.writer import Writer
+from rerail.stream.losses import Losses
 from rerail.stream.metrics import Metrics
 from rerail.stream.settings import Settings
 from rerail.stream.solver.dispatch import Dispatcher
@@ -25,6 +27,7 @@ class Context:
     settings: Settings
     connection: Connection
     topics: Topics
+    catalogue: Catalogue
     monitor: Monitor
     dispatcher: Dispatcher
     metrics: Metrics
@@ -33,10 +36,15 @@ class Context:
     def partitions(self) -> int:
         return self.topics.partitions[Topic.EVENTS]
 
+    @property
+    def losses(self) -> Losses:
+        return Losses(self.topics, self.metrics)
+
     async def read_state(self, writer: Writer, partition: int) -> dict[str, bytes]:
         """Only right once the writer of that state has started: until then its predecessor can still commit."""
         place = TopicPartition(self.topics.name(Topic.STATE), partition)
         stored = await writer.restore(place, await self.monitor.end_of(place))
+        await self.catalogue.verify(self.topics)  # the state may be about newer topics than this session knows
         try:
             for key, value in stored.items():
                 decode_head(Stored, key, value)

@@ -14,7 +14,7 @@ from rerail.stream.state import expand
 from rerail.stream.topics import Outgoing, Topic
 
 HEADER = "rerail-envelope"
-EventType = Literal["plan", "timetable_change", "demand_update", "tick"]
+EventType = Literal["plan", "plan_extension", "timetable_change", "demand_update", "tick"]
 
 
 class Envelope(BaseModel):

@@ -1,10 +1,11 @@
 """The Prometheus metrics. Only the fleet gauges have a label that users choose, and their number is capped."""
 
+import time
 from collections.abc import Iterator, Mapping
 from itertools import islice, product
-from typing import NamedTuple, Protocol, get_args
+from typing import Literal, NamedTuple, Protocol, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -13,9 +14,11 @@ from rerail.stream.envelope import EventType
 from rerail.stream.fleet_gauges import fleet_gauges
 from rerail.stream.solver.jobs import Cause
 from rerail.stream.state import FleetState
+from rerail.stream.topics import Topic
 
 UNKNOWN_TYPE = "unknown"
 OUTCOMES = ("answered", "duplicate", "rejected", "proposed")
+LossCause = Literal["retention", "deletion"]
 BUCKETS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 7.5, 10, 12.5, 15, 20, 30, 60, 120, 300)
 
 
@@ -48,6 +51,11 @@ class Metrics:
         self.ticks = self._counter("ticks", "Revisions for a tick that the service made itself.")
         self.restores = self._counter("restores", "Partitions restored from the state topic.")
         self.kafka_failures = self._counter("kafka_failures", "Times that work had to start again after a fault.")
+        self._lost = self._counter("lost_messages", "Messages that Kafka deleted before they were answered.", "topic")
+        # A time, because a loss is mostly found at the start, before any scrape that a counter could rise from.
+        self._lost_at = self._gauge("loss_timestamp_seconds", "When a loss was last found, or 0.", "topic", "cause")
+        self.misconfigured = self._gauge("topic_misconfigured", "1 if its cleanup.policy loses records.", "topic")
+        self.refilled = self._counter("refilled_records", "Records written again to a topic that was made anew.")
         self.latency = self._histogram("event_to_revision", "From an event's Kafka timestamp to its revision's commit.")
         self.restore_time = self._histogram("restore_duration", "Time to restore one partition.")
         self._solve_time = self._histogram("solve_duration", "Time of one solve.")
@@ -57,6 +65,15 @@ class Metrics:
             self.events.labels(*labels)
         for cause in get_args(Cause):
             self.solver_failures.labels(cause)
+        for topic in Topic:
+            self._lost.labels(topic)
+            self.misconfigured.labels(topic)
+            for cause in get_args(LossCause):
+                self._lost_at.labels(topic, cause)
+
+    def note_loss(self, topic: Topic, cause: LossCause, messages: int) -> None:
+        self._lost.labels(topic).inc(messages)
+        self._lost_at.labels(topic, cause).set(time.time())
 
     def count_event(self, kind: EventType | None, outcome: str) -> None:
         self.events.labels(kind or UNKNOWN_TYPE, outcome).inc()
@@ -68,6 +85,9 @@ class Metrics:
 
     def _counter(self, name: str, about: str, *labels: str) -> Counter:
         return Counter(f"rerail_{name}_total", about, labels, registry=self.registry)
+
+    def _gauge(self, name: str, about: str, *labels: str) -> Gauge:
+        return Gauge(f"rerail_{name}", about, labels, registry=self.registry)
 
     def _histogram(self, name: str, about: str, *labels: str) -> Histogram:
         return Histogram(f"rerail_{name}_seconds", about, labels, registry=self.registry, buckets=BUCKETS)

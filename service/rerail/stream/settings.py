@@ -1,15 +1,21 @@
 """The settings of `serve`, `send` and `watch`: flags first, then `RERAIL_*` variables."""
 
+import re
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import Field, FilePath, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from rerail.model.errors import InputError
 from rerail.model.parsing import decode
+from rerail.stream.limits import KAFKA_MESSAGE_BYTES, LEAST_MESSAGE_BYTES
 
 __all__ = ["KafkaSettings", "Settings"]
+
+_EXTENSION = r"[A-Za-z]+=[!-+\--~]+"
 
 
 class KafkaSettings(BaseSettings):
@@ -21,17 +27,29 @@ class KafkaSettings(BaseSettings):
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
         "PLAINTEXT", description="PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL"
     )
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
-        "PLAIN", description="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = Field(
+        "PLAIN", description="PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER"
     )
-    kafka_sasl_username: str | None = Field(None, description="SASL user")
-    kafka_sasl_password: SecretStr | None = Field(None, description="SASL password")
+    kafka_sasl_username: str | None = Field(None, description="SASL user, or OAuth client id")
+    kafka_sasl_password: SecretStr | None = Field(None, description="SASL password, or OAuth client secret")
     kafka_sasl_password_file: FilePath | None = Field(None, description="file that holds the SASL password")
+    kafka_oauth_token_url: str | None = Field(
+        None, description="endpoint that gives tokens for the client id and secret"
+    )
+    kafka_oauth_scope: str | None = Field(None, description="scope to ask it for")
+    kafka_oauth_token_file: FilePath | None = Field(None, description="file that holds a token, instead of an endpoint")
+    kafka_oauth_extensions: str | None = Field(None, description="SASL extensions, as name=value with commas between")
     kafka_ssl_ca_file: FilePath | None = Field(None, description="PEM file of authorities to trust, or the system's")
     kafka_ssl_cert_file: FilePath | None = Field(None, description="PEM client certificate, for mutual TLS")
     kafka_ssl_key_file: FilePath | None = Field(None, description="PEM key of the client certificate")
     kafka_ssl_key_password: SecretStr | None = Field(None, description="password of that key")
     kafka_ssl_key_password_file: FilePath | None = Field(None, description="file that holds the key's password")
+    kafka_max_message_bytes: int = Field(
+        KAFKA_MESSAGE_BYTES,
+        ge=LEAST_MESSAGE_BYTES,
+        le=KAFKA_MESSAGE_BYTES,
+        description="the most that is written in one message, whatever a topic allows",
+    )
     topic_prefix: str = Field(
         "rerail", pattern=r"^[A-Za-z0-9_.-]{1,200}$", description="start of topic and group names"
     )
@@ -54,6 +72,17 @@ class KafkaSettings(BaseSettings):
     def sasl_password(self) -> str | None:
         return _reveal(self.kafka_sasl_password, self.kafka_sasl_password_file)
 
+    @property
+    def uses_oauth(self) -> bool:
+        return self.kafka_security_protocol.startswith("SASL") and self.kafka_sasl_mechanism == "OAUTHBEARER"
+
+    def oauth_token(self) -> str | None:
+        return _reveal(None, self.kafka_oauth_token_file)
+
+    def oauth_extensions(self) -> dict[str, str]:
+        pairs = (pair.partition("=") for pair in (self.kafka_oauth_extensions or "").split(",") if pair)
+        return {name: value for name, _, value in pairs}
+
     def key_password(self) -> str | None:
         return _reveal(self.kafka_ssl_key_password, self.kafka_ssl_key_password_file)
 
@@ -72,6 +101,35 @@ class KafkaSettings(BaseSettings):
                 raise ValueError("expected host:port, with commas between several")
         return ",".join(addresses)
 
+    @field_validator("kafka_oauth_token_url")
+    @classmethod
+    def _keeps_the_secret(cls, url: str | None) -> str | None:
+        if url is not None and not _is_private(url := url.strip()):
+            raise ValueError("expected an https:// address without a user name; http:// is only for this machine")
+        return url
+
+    @field_validator("kafka_oauth_extensions")
+    @classmethod
+    def _names_and_values(cls, text: str | None) -> str | None:
+        pairs = [pair.strip() for pair in (text or "").split(",") if pair.strip()]
+        if not all(re.fullmatch(_EXTENSION, pair) and not pair.startswith("auth=") for pair in pairs):
+            raise ValueError("expected name=value, with commas between several")
+        return ",".join(pairs) or None
+
+    @model_validator(mode="after")
+    def _has_one_source_of_tokens(self) -> Self:
+        url, file = self.kafka_oauth_token_url, self.kafka_oauth_token_file
+        if not self.uses_oauth:
+            if url or file or self.kafka_oauth_scope or self.kafka_oauth_extensions:
+                raise ValueError("RERAIL_KAFKA_OAUTH_* is used only with SASL_SSL and the mechanism OAUTHBEARER")
+        elif bool(url) == bool(file):
+            raise ValueError("OAUTHBEARER needs one of RERAIL_KAFKA_OAUTH_TOKEN_URL and RERAIL_KAFKA_OAUTH_TOKEN_FILE")
+        elif file and any(
+            (self.kafka_sasl_username, self.kafka_sasl_password, self.kafka_sasl_password_file, self.kafka_oauth_scope)
+        ):
+            raise ValueError("RERAIL_KAFKA_OAUTH_TOKEN_FILE does not use the SASL user and password, or a scope")
+        return self
+
     @model_validator(mode="after")
     def _security_is_complete(self) -> Self:
         # Credentials that the protocol would ignore mean that someone believes the connection safer than it is.
@@ -82,7 +140,7 @@ class KafkaSettings(BaseSettings):
         if self.kafka_ssl_key_password and self.kafka_ssl_key_password_file:
             raise ValueError("set only one of RERAIL_KAFKA_SSL_KEY_PASSWORD and RERAIL_KAFKA_SSL_KEY_PASSWORD_FILE")
         if self.kafka_security_protocol.startswith("SASL"):
-            if not (self.kafka_sasl_username and passwords):
+            if not (self.kafka_sasl_username and passwords) and not self.kafka_oauth_token_file:
                 raise ValueError(
                     f"{protocol}, which needs RERAIL_KAFKA_SASL_USERNAME and RERAIL_KAFKA_SASL_PASSWORD (or its _FILE)"
                 )
@@ -120,6 +178,19 @@ class Settings(KafkaSettings):
     @classmethod
     def _in_lower_case(cls, name: str) -> str:
         return name.strip().lower()
+
+
+def _is_private(url: str) -> bool:
+    """Whether nobody on the way can read a request to it."""
+    try:
+        parts = urlsplit(url)
+        if not (url.isascii() and url.isprintable() and parts.hostname) or parts.port == 0 or "@" in parts.netloc:
+            return False
+        if parts.scheme == "http":
+            return parts.hostname == "localhost" or ip_address(parts.hostname).is_loopback
+    except ValueError:
+        return False
+    return parts.scheme == "https"
 
 
 def _reveal(secret: SecretStr | None, file: Path | None) -> str | None:

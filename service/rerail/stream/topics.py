@@ -29,6 +29,7 @@ class Topic(StrEnum):
 
 INPUTS = {
     "plan": Topic.PLANS,
+    "plan_extension": Topic.PLANS,
     "timetable_change": Topic.TIMETABLE_CHANGES,
     "demand_update": Topic.DEMAND_UPDATES,
     "tick": Topic.TIMETABLE_CHANGES,
@@ -36,6 +37,8 @@ INPUTS = {
 """Where each type of event is sent. The service takes any type on any of them."""
 INPUT_TOPICS = tuple(dict.fromkeys(INPUTS.values()))
 COMPACTED = (Topic.STATE, Topic.ROSTERS, Topic.SEATS, Topic.ORDERS, Topic.ACCOUNTS)
+REFILLED = tuple(topic for topic in COMPACTED if topic is not Topic.STATE)
+"""All that these hold follows from the state."""
 INTERNAL = (Topic.EVENTS, Topic.STATE)
 """Only Rerail reads these, so it can write their values in pieces."""
 
@@ -57,9 +60,20 @@ class Topics:
     prefix: str
     partitions: Mapping[Topic, int] = field(default_factory=dict)
     max_message_bytes: Mapping[Topic, int] = field(default_factory=dict)
+    ids: Mapping[Topic, str] = field(default_factory=dict)
+    """Brokers before Kafka 2.8 give none."""
+    created: frozenset[Topic] = frozenset()
+    """Those that were missing."""
 
     def name(self, topic: Topic) -> str:
         return f"{self.prefix}.{topic}"
+
+    @property
+    def ids_by_name(self) -> dict[str, str]:
+        return {str(topic): topic_id for topic, topic_id in self.ids.items()}
+
+    def is_anew(self, topic: Topic, known_ids: Mapping[str, str]) -> bool:
+        return topic in known_ids and topic in self.ids and known_ids[topic] != self.ids[topic]
 
     def limit(self, topic: Topic) -> int:
         return min(self.max_message_bytes.get(topic, KAFKA_MESSAGE_BYTES), KAFKA_MESSAGE_BYTES)

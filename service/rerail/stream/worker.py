@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NoReturn
 
@@ -12,16 +12,18 @@ from pydantic import ValidationError
 
 from rerail.model.messages import Source
 from rerail.stream.backlog import Backlog, Progress
+from rerail.stream.checkpoints import EventPositions
 from rerail.stream.context import Context
 from rerail.stream.envelope import HEADER, Envelope, Pending, Rejection
-from rerail.stream.kafka.pieces import Joiner
-from rerail.stream.kafka.reader import read_from
+from rerail.stream.kafka.pieces import Joiner, Piece
+from rerail.stream.kafka.reader import Reader, read_from
 from rerail.stream.kafka.writer import Writer
 from rerail.stream.limits import DRY_RUNS
 from rerail.stream.logs import LOGGED_EVENT_IDS, log
+from rerail.stream.refill import refill, stale_topics
 from rerail.stream.solver.dispatch import Lane
 from rerail.stream.solver.jobs import Outcome, SolveJob
-from rerail.stream.state import DRY_RUNS_KEY, FLEET_KEY, WORKER_KEY, FleetState, WorkerCheckpoint
+from rerail.stream.state import DRY_RUNS_KEY, FLEET_KEY, WORKER_KEY, FleetState
 from rerail.stream.ticks import DueTick, Ticker
 from rerail.stream.topics import Outgoing, Topic
 
@@ -59,7 +61,7 @@ class Worker:
         async with self._writer.started():
             await self._restore()
             starts = {self.place: self._progress.first_unanswered}
-            async with read_from(context.connection, starts) as reader, self._tasks:
+            async with read_from(context.connection, starts, context.losses.deleted_unread) as reader, self._tasks:
                 self._tasks.create_task(self._expire_waiting())
                 if context.settings.clock == "wall":
                     self._tasks.create_task(self._follow_the_clock())
@@ -69,7 +71,7 @@ class Worker:
                 with context.monitor.watching(reader):
                     self.is_restored = True
                     while True:
-                        await self._receive(await reader.take())
+                        await self._read(reader)
                         while self.backlog.is_full():
                             self._answered.clear()
                             await self._answered.wait()
@@ -82,18 +84,48 @@ class Worker:
                 self.fleets[key.removeprefix(FLEET_KEY)] = FleetState.decode(key, value)
             elif key.startswith(DRY_RUNS_KEY):
                 self._dry_runs[key.removeprefix(DRY_RUNS_KEY)] = value
-        checkpoint = context.checkpoint(WorkerCheckpoint, WORKER_KEY, stored)
-        if checkpoint.position > await context.monitor.end_of(self.place):
-            log.warning("the events topic was made anew; reading it from its start", partition=self.place.partition)
-            checkpoint = WorkerCheckpoint(partitions=context.partitions)
-        self._progress = Progress(checkpoint)
-        if lost := self._progress.forget_before(await context.monitor.start_of(self.place)):
-            log.error("retention deleted unanswered events", partition=self.place.partition, events=lost)
+        checkpoint = context.checkpoint(EventPositions, WORKER_KEY, stored)
+        stale = stale_topics(context.topics, checkpoint.topic_ids)
+        await refill(context, self._writer, self.fleets, stale)
+        self._progress = await self._resume(checkpoint)
+        # At once, or the next start would not know these topics, and would report the same losses again.
+        if self._progress.settle([]) != checkpoint:
+            await self._commit([], [])
+
+    async def _resume(self, checkpoint: EventPositions) -> Progress:
+        """From where the checkpoint says, given what has become of the events topic."""
+        context, place = self._context, self.place
+        first, end = await context.monitor.start_of(place), await context.monitor.end_of(place)
+        if context.topics.is_anew(Topic.EVENTS, checkpoint.topic_ids) or checkpoint.position > end:
+            unanswered = sum(len(range(*run)) for run in checkpoint.unanswered)
+            context.losses.made_anew(Topic.EVENTS, partition=place.partition, unanswered=unanswered)
+            checkpoint = EventPositions(partitions=context.partitions)
+        # A single offset is the end of a transaction, as an event never comes without one.
+        if first > checkpoint.position + 1:
+            context.losses.deleted_unread(place, range(checkpoint.position, first))
+        progress = Progress(checkpoint.model_copy(update={"topic_ids": context.topics.ids_by_name}))
+        context.losses.deleted_unanswered(place, progress.forget_before(first))
+        return progress
+
+    async def _read(self, reader: Reader) -> None:
+        messages = await reader.take()
+        await self._receive(messages)
+        self._progress.pass_to(await reader.position(self.place))
+        if not messages:  # or retention would seem to have taken events where there were only aborted ones
+            await self._commit([], [])
+
+    def _whole(self, messages: list[ConsumerRecord]) -> Iterator[ConsumerRecord]:
+        for message in messages:
+            # An event has the offset of its first piece, which no checkpoint may pass before the event is answered.
+            if (piece := Piece.decode(message.value)) and piece.number == 1:
+                self._progress.needs_answer(message.offset)
+            if whole := self._joiner.add(message):
+                yield whole
 
     async def _receive(self, messages: list[ConsumerRecord]) -> None:
         refused: dict[int, Rejection] = {}
         fleets: dict[str, None] = {}
-        for message in filter(None, map(self._joiner.add, messages)):
+        for message in self._whole(messages):
             if not self._progress.needs_answer(message.offset):
                 continue
             pending = _opened(message)

@@ -1,59 +1,24 @@
 """`rerail follow` between a feed on this machine and the service, on Apache Kafka."""
 
 import json
-import subprocess
-import sys
-import urllib.request
 from datetime import datetime
 
 import pytest
 import yaml
-from prometheus_client.parser import text_string_to_metric_families
 
 from rerail.model.events import PlanEvent
 from rerail.stream.topics import Topic
 from tests.deploy.tools import DEPLOY, ROOT, run
+from tests.support.follower import KEY, Follower
 from tests.support.gtfs import CALENDAR, CANCELED, imported, late, live_message, stops, write_feed
-from tests.support.service import PATIENCE_SECONDS, environment, eventually
+from tests.support.service import PATIENCE_SECONDS, eventually
 
-KEY = "s3cret-key"
 RULES = yaml.safe_load((DEPLOY / "prometheus/follow-alerts.yml").read_text())["groups"][0]["rules"]
 
 
 def at(clock):
     """Long ago by any machine's clock, so the feed is stale and never from the future."""
     return int(datetime.fromisoformat(f"2020-04-15T{clock}+02:00").timestamp())
-
-
-class Follower:
-    def __init__(self, deployment, server, log):
-        settings = {"feed_key": KEY, "feed_poll_seconds": 0.1, "metrics_port": 0, "partitions": deployment.partitions}
-        variables = environment(deployment.address, deployment.prefix, **settings)
-        command = [sys.executable, "-m", "rerail", "follow", f"{server.url}?also={KEY}", "--fleet", "line"]
-        self.log = log
-        with open(log, "wb") as file:
-            self.process = subprocess.Popen(command, env=variables, stdout=file, stderr=file)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.process.kill()
-        self.process.wait()
-
-    def logs(self, start):
-        assert self.process.poll() is None, self.log.read_text()
-        records = map(json.loads, self.log.read_text().split("\n")[:-1])
-        return [record for record in records if record["event"].startswith(start)]
-
-    def metric(self, name, **labels):
-        url = f"http://127.0.0.1:{eventually(lambda: self.logs('following'))[0]['metrics_port']}/metrics"
-        with urllib.request.urlopen(url, timeout=PATIENCE_SECONDS) as response:
-            families = text_string_to_metric_families(response.read().decode())
-        (value,) = (
-            s.value for f in families for s in f.samples if s.name == name and labels.items() <= s.labels.items()
-        )
-        return value
 
 
 def test_a_feed_is_followed_through_failures_and_a_restart(deployment, server, tmp_path):

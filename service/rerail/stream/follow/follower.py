@@ -17,7 +17,6 @@ from rerail.stream.follow.news import News, NewsFilter
 from rerail.stream.follow.settings import FollowSettings
 from rerail.stream.follow.source import FetchFailed, Source
 from rerail.stream.follow.stored_plan import StoredPlan
-from rerail.stream.kafka.batches import guard_decoding
 from rerail.stream.kafka.connection import Connection, StartAgain, describe, raise_if_lasting
 from rerail.stream.kafka.scope import task_scope
 from rerail.stream.logs import LOGGED_EVENT_IDS, configure_logs, log
@@ -32,7 +31,6 @@ def follow(url: str, fleet_id: str, settings: FollowSettings, *, partial: bool =
     """Run until SIGTERM or SIGINT. Raises an `InputError` for a fault that needs an operator."""
     follower = _Follower(Source(url, settings), fleet_id, settings, NewsFilter(partial=partial))
     configure_logs("info")
-    guard_decoding()
     try:
         asyncio.run(follower.run())
     except Exception as error:
@@ -49,6 +47,7 @@ class _Follower:
         self._filter = news_filter
         self._inbox = Inbox(time.time())
         self._metrics = FeedMetrics(fleet_id, self._age_seconds, settings.feed_stale_seconds)
+        self._connection: Connection
         self._polled = asyncio.Event()
         self._remarks: set[tuple[str, str]] = set()
 
@@ -99,7 +98,7 @@ class _Follower:
         while True:
             async with task_scope():
                 try:
-                    connection = Connection(self._settings)
+                    connection = self._connection = Connection(self._settings)
                     await connection.check()
                     async with connection.consumer(isolation_level="read_committed") as consumer:
                         await self._pass_on_each_poll(StoredPlan(consumer, self._settings.topic_prefix, self._fleet_id))
@@ -130,7 +129,7 @@ class _Follower:
         news = await asyncio.to_thread(self._filter.news, plan, feed.message, feed.time, time.monotonic())
         if news.events:
             try:
-                await send_events(self._settings, news.events)
+                await send_events(self._settings, news.events, self._connection)
             except InputError as error:  # a command's faults all end it; connecting anew tells which of them last
                 raise StartAgain(str(error)) from None
             self._filter.note_sent(news.events, time.monotonic())

@@ -1,23 +1,24 @@
 """Decoding record batches so that no producer can stop a reader.
 
-aiokafka's decoder fails for ever on a header name that is not UTF-8, which brokers accept, and it expands compressed
-batches without bound. It has no hook for either, so `guard_decoding` puts this decoder in its place.
+aiokafka's decoder fails for ever on a header name that is not UTF-8, which brokers accept, and on the empty control
+batches that compaction leaves. It also expands compressed batches without bound.
 """
 
 import mmap
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import cramjam
-from aiokafka.consumer import fetcher
+from aiokafka import ConsumerRecord
 from aiokafka.record.default_records import DefaultRecordBase
 from aiokafka.record.memory_records import MemoryRecords
 from aiokafka.record.util import decode_varint
 
 from rerail.stream.limits import KAFKA_BATCH_BYTES, MIB
 
-UNREADABLE = "rerail-unreadable"  # the only header of each record in a batch that expands past the limit
+UNREADABLE = "rerail-unreadable"  # the only header of each record in a batch that cannot be read
+TOO_LARGE = f"its batch is larger than the limit of {KAFKA_BATCH_BYTES // MIB} MiB, counted unpacked"
 FETCH_BYTES = 8 * MIB  # once a fetch has expanded to this, its other batches are fetched again later
 FRAME = struct.Struct(">qi")
 HEADER = DefaultRecordBase.HEADER_STRUCT
@@ -31,7 +32,11 @@ STREAM_CODECS: dict[int, Any] = {
 
 
 def guard_decoding() -> None:
-    fetcher.MemoryRecords = _Fetched
+    """A `Connection` does this by itself."""
+
+
+def why_unreadable(record: ConsumerRecord) -> str | None:
+    return TOO_LARGE if record.value is None and (UNREADABLE, None) in record.headers else None
 
 
 class _Record(NamedTuple):
@@ -44,7 +49,7 @@ class _Record(NamedTuple):
     checksum: None = None
 
 
-class _Fetched:
+class Fetched:
     """The batches of one partition in one fetch."""
 
     def __init__(self, data: bytes) -> None:
@@ -62,13 +67,26 @@ class _Fetched:
         batch = self._batches.next_batch()
         end = FRAME.size + FRAME.unpack_from(self._rest)[1]
         data, self._rest = self._rest[:end], self._rest[end:]
-        return batch if data[MAGIC_AT] < 2 or batch.is_control_batch else _Batch(batch, data, self)
+        if data[MAGIC_AT] < 2:
+            return batch
+        if batch.is_control_batch:
+            return batch if HEADER.unpack_from(data)[-1] else _EmptyControlBatch(batch.next_offset, batch.validate_crc)
+        return _Batch(batch, data, self)
+
+
+class _EmptyControlBatch(NamedTuple):
+    """Compaction keeps it for its producer's sake. Without that producer, aiokafka looks for no marker in it."""
+
+    next_offset: int
+    validate_crc: Callable[[], bool]
+    producer_id: None = None
+    is_control_batch: bool = True
 
 
 class _Batch:
     """aiokafka's batch in all but its records."""
 
-    def __init__(self, batch: Any, data: memoryview, fetched: _Fetched) -> None:
+    def __init__(self, batch: Any, data: memoryview, fetched: Fetched) -> None:
         self._batch, self._data, self._fetched = batch, data, fetched
 
     def __getattr__(self, name: str) -> Any:

@@ -10,10 +10,12 @@ from aiokafka import AIOKafkaConsumer, errors
 from aiokafka.conn import create_conn
 from faststream.kafka import KafkaBroker
 from faststream.kafka.security import parse_security
-from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
+from faststream.security import BaseSecurity, SASLOAuthBearer, SASLPlaintext, SASLScram256, SASLScram512
 
 from rerail.model.errors import InputError
+from rerail.stream.kafka.patches import patch_aiokafka
 from rerail.stream.kafka.scope import briefly
+from rerail.stream.kafka.tokens import NoToken, Tokens
 from rerail.stream.settings import KafkaSettings
 
 CONNECT_SECONDS = 10
@@ -39,9 +41,12 @@ class Connection:
     """What every client of one cluster is given."""
 
     def __init__(self, settings: KafkaSettings) -> None:
+        patch_aiokafka()
         self.settings = settings
         self._security = _security(settings)
+        self._tokens = {"sasl_oauth_token_provider": Tokens(settings)} if settings.uses_oauth else {}
         self._options: dict[str, Any] = {
+            **self._tokens,
             "bootstrap_servers": settings.kafka_bootstrap_servers.split(","),
             "client_id": "rerail",
             "retry_backoff_ms": 50,
@@ -63,6 +68,7 @@ class Connection:
                     int(port),
                     request_timeout_ms=CONNECT_SECONDS * 1000,
                     **parse_security(self._security),
+                    **self._tokens,
                 )
             except (OSError, errors.KafkaError) as error:
                 if cause := self._lasting_cause(error):
@@ -75,9 +81,8 @@ class Connection:
 
     @asynccontextmanager
     async def consumer(self, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
-        consumer = AIOKafkaConsumer(
-            **self.client_options, enable_auto_commit=False, auto_offset_reset="earliest", **options
-        )
+        options = {"enable_auto_commit": False, "auto_offset_reset": "earliest"} | options
+        consumer = AIOKafkaConsumer(**self.client_options, **options)
         try:
             await consumer.start()
             yield consumer
@@ -98,6 +103,10 @@ class Connection:
     def _lasting_cause(self, error: Exception) -> str | None:
         user, mechanism = self.settings.kafka_sasl_username, self.settings.kafka_sasl_mechanism
         match error:
+            case NoToken():
+                return f"authentication failed: {error.cause}" if error.is_lasting else None
+            case errors.SaslAuthenticationFailed() if self.settings.uses_oauth:
+                return "authentication failed: it refuses the token. Check its expiry, issuer, audience and scope"
             case errors.SaslAuthenticationFailed():
                 return f"authentication failed: wrong user name or password for {user!r} ({mechanism})"
             case errors.UnsupportedSaslMechanismError():
@@ -112,6 +121,8 @@ class Connection:
         return None
 
     def _passing_cause(self, error: Exception) -> str:
+        if isinstance(error, NoToken):
+            return f"no token to log in with: {error.cause}"
         if isinstance(error, ConnectionRefusedError):
             return "connection refused; is a broker running there?"
         if isinstance(error, TimeoutError):
@@ -153,6 +164,8 @@ def _security(settings: KafkaSettings) -> BaseSecurity:
     context = _ssl_context(settings) if settings.kafka_security_protocol.endswith("SSL") else None
     if not settings.kafka_security_protocol.startswith("SASL"):
         return BaseSecurity(ssl_context=context)
+    if settings.uses_oauth:
+        return SASLOAuthBearer(ssl_context=context)
     mechanism = MECHANISMS[settings.kafka_sasl_mechanism]
     return mechanism(settings.kafka_sasl_username or "", settings.sasl_password() or "", ssl_context=context)
 

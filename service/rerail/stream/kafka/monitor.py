@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NoReturn
@@ -37,11 +37,17 @@ class Monitor:
         self._stuck_seconds = settings.stuck_seconds
         self._readers: set[Reader] = set()
 
+    async def starts_of(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, int]:
+        return dict(await self._consumer.beginning_offsets(list(partitions)))
+
+    async def ends_of(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, int]:
+        return dict(await self._consumer.end_offsets(list(partitions)))
+
     async def start_of(self, partition: TopicPartition) -> int:
-        return int((await self._consumer.beginning_offsets([partition]))[partition])
+        return (await self.starts_of([partition]))[partition]
 
     async def end_of(self, partition: TopicPartition) -> int:
-        return int((await self._consumer.end_offsets([partition]))[partition])
+        return (await self.ends_of([partition]))[partition]
 
     @contextmanager
     def watching(self, reader: Reader) -> Iterator[None]:
@@ -79,15 +85,23 @@ class Monitor:
             await asyncio.sleep(PROBE_SECONDS)
 
     async def _probe(self) -> None:
-        readers = {partition: reader for reader in self._readers for partition in reader.partitions}
-        ends = await self._consumer.end_offsets([self._landmark, *readers])
-        for partition, reader in readers.items():
-            if reader not in self._readers:
-                continue
-            position = await reader.position(partition)
-            last = self.progress.get(partition)
-            moved_at = last.moved_at if last and last.unread and last.position == position else time.monotonic()
+        readers = list(self._readers)
+        ends = await self.ends_of([self._landmark, *(place for reader in readers for place in reader.partitions)])
+        for reader in readers:
             if reader in self._readers:
-                self.progress[partition] = Progress(position, max(0, ends[partition] - position), moved_at)
-                if partition in self.stuck():
-                    reader.fail_if_stalled(partition)
+                self._note(reader, {place: await reader.position(place) for place in reader.partitions}, ends)
+
+    def _note(self, reader: Reader, positions: dict[TopicPartition, int], ends: dict[TopicPartition, int]) -> None:
+        if reader not in self._readers:
+            return
+        moved = {
+            place for place, at in positions.items() if place in self.progress and self.progress[place].position != at
+        }
+        for partition, position in positions.items():
+            last = self.progress.get(partition)
+            # One that waits for its turn is not stuck while those ahead of it move.
+            has_moved = partition in moved or (moved and partition in reader.held_back)
+            moved_at = last.moved_at if last and last.unread and not has_moved else time.monotonic()
+            self.progress[partition] = Progress(position, max(0, ends[partition] - position), moved_at)
+        for partition in positions.keys() & self.stuck():
+            reader.fail_if_stalled(partition)

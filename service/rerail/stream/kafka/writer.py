@@ -84,8 +84,9 @@ class Writer:
         async with asyncio.timeout(TRANSACTION_SECONDS):
             await self._producer.begin_transaction()
             deliveries = [await self._send(record) for record in self._in_pieces(records)]
-            # aiokafka would commit even if a record had failed.
-            await asyncio.gather(*deliveries, self._producer.send_offsets_to_transaction(offsets, self._group))
+            if offsets:
+                deliveries.append(self._producer.send_offsets_to_transaction(offsets, self._group))
+            await asyncio.gather(*deliveries)  # aiokafka would commit even if a record had failed
             await self._producer.commit_transaction()
 
     def _in_pieces(self, records: Iterable[Outgoing]) -> Iterator[Outgoing]:

@@ -23,7 +23,8 @@ from rerail.stream.pages.drawing import draw
 from rerail.stream.pages.notes import glance_of, page_sections, trials_with
 from rerail.stream.publication import account_records, order_records, proposal_record, revision_records, tombstones
 from rerail.stream.screening import screen
-from rerail.stream.solver.jobs import Job, Outcome, PageJob, ScreenJob, SolveJob, SolverFailed
+from rerail.stream.solver.jobs import Job, Outcome, PageJob, RepublishJob, ScreenJob, SolveJob, SolverFailed
+from rerail.stream.solver.republish import republish
 from rerail.stream.state import (
     DRY_RUNS_KEY,
     FLEET_KEY,
@@ -56,7 +57,8 @@ def do(job: Job) -> object:
         return screen(job.value, job.source, job.sent_at)
     if isinstance(job, PageJob):
         return draw(job)
-    assert isinstance(job, SolveJob)
+    if isinstance(job, RepublishJob):
+        return republish(job)
     return solve(job)
 
 
