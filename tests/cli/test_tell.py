@@ -32,6 +32,12 @@ SAID = {
     "closed --workshop Westport": {"kind": "workshop_closed", "workshop": "works"},
     "closed --shunting Westport": {"kind": "shunting_closed", "station": "WES"},
     "reopened --shunting Westport": {"kind": "reopened", "station": "WES", "from": NOW},
+    "read T1 check --km 70": {"time": NOW, "last_maintenance": {"check": {"at": at("00:00"), "km_since": 70}}},
+    "visit T4 --end 08:30": {"kind": "visit_changed", "start": at("06:00"), "end": at("08:30")},
+    "withdrawn T5": {"kind": "unit_withdrawn", "unit": "T5", "from": NOW},
+    "new-unit T6 trainset --at Brook": {"kind": "unit_added"},
+    "new-station DEP --like Westport": {"kind": "station_added"},
+    "new-link Brook Brook --minutes 9 --km 4": {"kind": "link_added"},
     "assign T4 103": {"kind": "assign", "unit": "T4", "trip": trip("103")},
     "appointment T4 check works --by 19:00": {"kind": "appointment", "workshop": "works", "by": at("19:00")},
     "pin T2 103": {"kind": "pin", "activity": TRAIN},
@@ -53,7 +59,8 @@ def plan():
     desk = Desk(with_workshop(), release_minutes=300)
     desk.tell("06:30", crowded("105"))
     desk.tell("07:00", crowded("107"), {"kind": "policy_changed", "policy": {"approval": "gains"}})
-    return desk.plan
+    begun = {"kind": "maintenance", "type": "check", "workshop": "works", "start": at("06:00"), "end": at("08:00")}
+    return edited(desk.plan, lambda plan: plan["rosters"].update(T4=[begun]))
 
 
 @pytest.fixture
@@ -73,7 +80,12 @@ def test_each_kind_of_change_can_be_said(tell):
     assert {words: {name: changes[words].get(name) for name in SAID[words]} for words in SAID} == SAID
     kinds = {record.model_fields["kind"].default for record in get_args(get_args(Change)[0])}
     assert {change["kind"] for change in changes.values()} == kinds
-    assert {words.split()[0] for words in SAID} == {phrase.word for phrase in PHRASES}
+    assert {words.split()[0] for words in SAID} == {phrase.word for phrase in PHRASES} - {"now"}
+
+
+def test_now_is_taken_back_with_a_tick(tell):
+    event = tell("now 2027-05-10T06:45")
+    assert (event["type"], event["time"], event["rewind"]) == ("tick", at("06:45"), True)
 
 
 def test_the_event_names_its_sender_and_reason(tell, monkeypatch):

@@ -25,6 +25,7 @@ COMMANDS = (
     Command("follow", "follow", "poll a GTFS Realtime feed, and send its news to the service"),
     Command("import", "importing", "read a GTFS timetable, your own tables, live trip updates or a CSV of demand"),
     Command("plan", "plan", "build rosters for a timetable, and a fleet if it has none"),
+    Command("extend", "extend", "make the events that add the days of a later plan to a running one"),
     Command("report", "report", "draw a plan, a revision or another answer as one HTML page"),
     Command("tradeoff", "tradeoff", "show what profit each further change buys"),
     Command("unroll", "unroll", "put dates on cyclic rotations, which gives a plan"),

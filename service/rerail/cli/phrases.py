@@ -11,6 +11,7 @@ from rerail.cli.naming import Finder, find
 from rerail.model.errors import InputError, quote
 from rerail.model.markets import unsold
 from rerail.model.stops import calls_of
+from rerail.railway.wear import wear_after
 
 Fields = dict[str, Any]
 Argument = tuple[str, Fields]
@@ -21,7 +22,7 @@ class Phrase(NamedTuple):
     summary: str
     arguments: list[Argument]
     change: Callable[[argparse.Namespace, Finder], Fields]
-    """As in JSON, but with times as they are. A field that is None is left out."""
+    """As in JSON, but with times as they are. A field that is None is left out. Without `kind`, an event."""
 
 
 def _word(name: str, about: str, **more: Any) -> Argument:
@@ -161,6 +162,60 @@ def _appointment(args: argparse.Namespace, finder: Finder) -> Fields:
     return {"kind": "appointment", "unit": finder.unit(args.unit), **what, **times}
 
 
+def _read(args: argparse.Namespace, finder: Finder) -> Fields:
+    unit, name, time = finder.unit(args.unit), finder.maintenance_type(args.type), _start(args, finder)
+    world = finder.world
+    if name not in world.type_of(unit).maintenance:
+        raise InputError(f"unit type {world.units[unit].type} has no maintenance {name}")
+    if args.km is None and args.hours is None and args.done is None:
+        raise InputError("give --km, --hours or --done")
+    steps = [step for step in map(world.step, finder.plan.rosters.get(unit, ())) if step.end <= time.timestamp()]
+    done_at, km, hours = wear_after(world, unit, steps, time.timestamp())[name]
+    if args.done:
+        done_at = finder.time(args.done).timestamp()
+        since = [step for step in steps if step.moves and step.start >= done_at]
+        km, hours = sum(step.km for step in since), sum(step.end - step.start for step in since) / 3600
+    figures = {
+        "km_since": km if args.km is None else args.km,
+        "running_hours_since": hours if args.hours is None else args.hours,
+    }
+    return {
+        "kind": "unit_read",
+        "unit": unit,
+        "time": time,
+        "last_maintenance": {name: {"at": world.time(done_at), **figures}},
+    }
+
+
+def _visit(args: argparse.Namespace, finder: Finder) -> Fields:
+    unit = finder.unit(args.unit)
+    if bool(args.end) == args.skipped:
+        raise InputError("give --end or --skipped")
+    starts = [a.start for a in finder.plan.rosters.get(unit, ()) if a.kind == "maintenance" and a.start <= finder.now]
+    if not starts:
+        raise InputError(f"{unit} has no visit that has begun")
+    end = args.end and finder.time(args.end, after=None if args.end.startswith("+") else starts[-1])
+    return {"kind": "visit_changed", "unit": unit, "start": starts[-1], "end": end, "skipped": args.skipped}
+
+
+def _new_unit(args: argparse.Namespace, finder: Finder) -> Fields:
+    kind, time = find("unit type", args.type, dict.fromkeys(finder.world.unit_types)), _start(args, finder)
+    fresh = {name: {"at": time} for name in finder.world.unit_types[kind].maintenance}
+    start = {"station": finder.station(args.at), "time": time}
+    return {"kind": "unit_added", "unit": {"id": args.name, "type": kind, "start": start, "last_maintenance": fresh}}
+
+
+def _new_station(args: argparse.Namespace, finder: Finder) -> Fields:
+    model = finder.world.stations[finder.station(args.like)]
+    station = model.model_copy(update={"id": args.name, "name": args.called, "shunting_closed": []})
+    return {"kind": "station_added", "station": station.model_dump(mode="json")}
+
+
+def _new_link(args: argparse.Namespace, finder: Finder) -> Fields:
+    ends = {"origin": finder.station(args.origin), "destination": finder.station(args.destination)}
+    return {"kind": "link_added", "link": {**ends, "minutes": args.minutes, "km": args.km}}
+
+
 def _refused(args: argparse.Namespace, _: Finder) -> Fields:
     """Ids of moves begin with M, and those of proposed ones with P."""
     if args.name.startswith(("M", "P")):
@@ -278,6 +333,67 @@ PHRASES = (
         _located,
     ),
     Phrase(
+        "read",
+        "a unit's wear is not what its roster adds up to",
+        [
+            UNIT,
+            _word("type", "the maintenance type"),
+            _flag("--km", "KM", "run since the last visit", type=whole_number(0, 10**9)),
+            _flag("--hours", "HOURS", "of moving since then", type=whole_number(0, 10**6)),
+            _flag("--done", "TIME", "when that visit ended"),
+            _flag("--at", "TIME", "when this was read (default: now)", dest="start"),
+        ],
+        _read,
+    ),
+    Phrase(
+        "visit",
+        "a unit's latest visit ends at another time, or did not happen",
+        [
+            UNIT,
+            _flag("--end", "TIME", "when it ended, or will"),
+            ("--skipped", {"action": "store_true", "help": "the work was not done"}),
+        ],
+        _visit,
+    ),
+    Phrase(
+        "withdrawn",
+        "a unit leaves the fleet",
+        [UNIT, FROM],
+        lambda a, f: {"kind": "unit_withdrawn", "unit": f.unit(a.unit), "from": _start(a, f)},
+    ),
+    Phrase(
+        "new-unit",
+        "a unit joins the fleet, freshly maintained",
+        [
+            _word("name", "its id"),
+            _word("type", "its unit type"),
+            _flag("--at", "STATION", "where it stands", required=True),
+            FROM,
+        ],
+        _new_unit,
+    ),
+    Phrase(
+        "new-station",
+        "a further station",
+        [
+            _word("name", "its id", metavar="ID"),
+            _flag("--like", "STATION", "the one whose times and costs it has", required=True),
+            _flag("--called", "NAME", "the name shown to people"),
+        ],
+        _new_station,
+    ),
+    Phrase(
+        "new-link",
+        "a further way for empty runs, in one direction",
+        [
+            _word("origin", "the station that it leaves"),
+            _word("destination", "the station that it reaches"),
+            _flag("--minutes", "N", "the least running time", type=positive_number, required=True),
+            _flag("--km", "KM", "its length", type=positive_number, required=True),
+        ],
+        _new_link,
+    ),
+    Phrase(
         "closed",
         "a line, a link, a workshop or a station's shunting is closed",
         [
@@ -336,6 +452,12 @@ PHRASES = (
         "go back to the rosters before a revision",
         [_word("revision", "its number", type=whole_number(1, 10**9))],
         lambda a, _: {"kind": "undo", "revision": a.revision},
+    ),
+    Phrase(
+        "now",
+        "take now back to this time, after an event with a wrong date",
+        [_word("moment", "the right time, with its date", metavar="TIME")],
+        lambda a, f: {"type": "tick", "time": f.time(a.moment), "rewind": True},
     ),
     Phrase(
         "policy",

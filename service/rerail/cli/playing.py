@@ -77,5 +77,6 @@ class Player:
         if situation.is_new_plan:
             closed = self.bill() if self._is_revised else None
             self._tally = Tally(situation.before)
-        self.plan, self._is_revised = answer.plan, not situation.is_new_plan
-        return Played(event, answer, situation, self._tally.add(situation, answer.plan), closed)
+        self._is_revised = not situation.is_new_plan
+        self.plan = self._log.plan = answer.untrimmed or answer.plan  # the bill is for all that has been played
+        return Played(event, answer, situation, self._tally.add(situation, self.plan), closed)

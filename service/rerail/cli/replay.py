@@ -17,6 +17,7 @@ from rerail.model.errors import InputError
 from rerail.model.events import Event, PlanEvent
 from rerail.model.parsing import parse_document
 from rerail.model.plan import Plan, Policy
+from rerail.rules.trimming import trimmed
 
 _TICK = "(tick)"
 _WIDEST_ID = 32
@@ -48,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     for text in bill_lines(player.bill()):
         say(text)
     if args.out:
-        write_document(args.out, player.plan)
+        write_document(args.out, trimmed(player.plan))
         say()
         say(f"Wrote {args.out}")
     return 0

@@ -84,13 +84,12 @@ def _event(args: argparse.Namespace, plan: Plan) -> Event:
     fields = {
         "fleet_id": plan.fleet_id,
         "id": args.id or f"tell-{secrets.token_hex(5)}",
-        "type": "timetable_change",
         "time": finder.now,
         "dry_run": args.dry_run,
         "sender": args.sender,
         "reason": args.reason,
-        "changes": [change],
     }
+    fields |= change if "kind" not in change else {"type": "timetable_change", "changes": [change]}
     return parse_event(json.dumps(fields, default=datetime.isoformat))
 
 

@@ -28,6 +28,7 @@ class TimeParams:
     naming_seconds: float = 0.25  # each step of stage two
     further_solutions_seconds: float = 0.3  # naming the second best solutions, where the period would be wider
 
+    planning_share: float = 0.7  # for the days of a plan extension that come without rosters
     stage_one_share: float = 0.6  # when the extras differ, so that stage two has real work
     counting_share: float = 0.3  # for coupled bases, when routing them by name is likely to follow
     routing_share: float = 0.6  # for that; the rest is for counting again

@@ -108,7 +108,8 @@ def run_names(judge: Judge) -> Iterator[str]:
     plan = judge.world.plan
     rosters = (*plan.rosters.values(), *(plan.published.rosters.values() if plan.published else ()))
     used = {activity.id for roster in rosters for activity in roster if isinstance(activity, EmptyRun)}
-    return (name for number in count(1) if (name := f"E{number}") not in used)
+    elsewhere = judge.situation.edges.run_names if judge.situation.edges else ()
+    return (name for number in count(1) if (name := f"E{number}") not in used and name not in elsewhere)
 
 
 class StepMaker:

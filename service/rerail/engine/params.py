@@ -271,6 +271,16 @@ class CountingParams:
 
 
 @dataclass(frozen=True)
+class ExcerptParams:
+    least_trips: int = 2000  # a shorter plan is solved whole ...
+    least_share_outside: float = 0.3  # ... and so is one of which an excerpt would leave out less than this
+    days_before: int = 3  # whole dates before the first time that matters; on two of them nothing may change
+    days_after: int = 3  # whole dates after the last; the period may widen over all but one
+    resting_seconds: float = 10 * 24 * 3600  # an excerpt reaches the next work of a unit that rests for no longer
+    growth: float = 4  # of an excerpt that was too short
+
+
+@dataclass(frozen=True)
 class Params:
     profile: Profile | None = None  # to take the place of the one that fits
     threads: int = 2
@@ -287,6 +297,7 @@ class Params:
     reasons: int = 40  # uncovered trips that are explained
     names_in_a_reason: int = 4
     time: TimeParams = field(default_factory=TimeParams)
+    excerpt: ExcerptParams = ExcerptParams()
     repair: RepairParams = RepairParams()
     network: NetworkParams = NetworkParams()
     holds: HoldParams = HoldParams()

@@ -8,6 +8,7 @@ from typing import get_args
 from rerail.engine.params import DEFAULT, Params
 from rerail.engine.problem import first_movement
 from rerail.model.plan import Trip
+from rerail.model.situation import Situation
 from rerail.railway.eligibility import Ban, BanRule, ban_on, bans_of
 from rerail.railway.step import Step
 from rerail.railway.timing import Span, rounded_up
@@ -19,6 +20,19 @@ from rerail.rules.violation import Violation
 
 _OF_THE_UNIT = {*get_args(BanRule), "maintenance_due", "maintenance_early", "pin", "location", "storage"}
 _OF_THE_APPROACH = {"turn", "shunting_in_past", "maintenance_shunting"}
+
+
+class PastTheEdge(Exception):
+    """An excerpt of the plan is too short: it must reach at least this time."""
+
+    def __init__(self, time: float) -> None:
+        super().__init__(time)
+        self.time = time
+
+
+def require_inside(judge: Judge, span: Span) -> None:
+    if judge.situation.edges and span.end > judge.situation.edges.until:
+        raise PastTheEdge(span.end)
 
 
 def least_span(judge: Judge, params: Params = DEFAULT) -> Span:
@@ -87,10 +101,15 @@ def _new_pins_past_the_end(judge: Judge) -> Iterator[float]:
             yield judge.world.step(fault.activity).end
 
 
+def has_good_news(situation: Situation) -> bool:
+    """A unit is back early or has joined the fleet, or a way has opened."""
+    changes = (change for changes in situation.changes.values() for change in changes)
+    return any(change.kind in ("unit_available", "reopened", "unit_added", "link_added") for change in changes)
+
+
 def _trips_to_win_back(judge: Judge) -> list[Trip]:
-    """When a unit is back early or a closure is lifted, all that is still to come and has no unit."""
-    changes = (change for changes in judge.situation.changes.values() for change in changes)
-    if not any(change.kind in ("unit_available", "reopened") for change in changes):
+    """After good news, all that is still to come and has no unit."""
+    if not has_good_news(judge.situation):
         return []
     lost = (trip for trip in judge.world.trips.values() if trip.id not in judge.previous_layout.trips)
     return [trip for trip in lost if trip.departure.timestamp() >= judge.now]

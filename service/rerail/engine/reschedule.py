@@ -13,13 +13,14 @@ from rerail.engine.control.decided import decided
 from rerail.engine.control.hauling import with_hauls
 from rerail.engine.control.price import FREE_SHARE, price_of, unimposed
 from rerail.engine.control.starting import first_schedule, is_reopened, judge_from, lost_pins, with_pins
+from rerail.engine.excerpt.solve import on_an_excerpt
 from rerail.engine.freeze import opened, opened_for_imposed
 from rerail.engine.incumbent import Incumbent, Schedule
 from rerail.engine.lagrangian.solve import Workers
 from rerail.engine.options import Options
 from rerail.engine.output.conclusion import Conclusion, Outcome, conclude, why_stopped
 from rerail.engine.params import DEFAULT, Params
-from rerail.engine.period import least_span
+from rerail.engine.period import least_span, require_inside
 from rerail.engine.postponing import postponed
 from rerail.engine.quotes import Quoting
 from rerail.engine.search import Search
@@ -33,8 +34,10 @@ from rerail.model.revision import Notice, Revision
 from rerail.model.situation import Situation
 from rerail.railway.timing import Span
 from rerail.rules.admission import accept, why_broken
+from rerail.rules.joining import joined
 from rerail.rules.judge import Judge
 from rerail.solving.collector import without_full_collections
+from rerail.solving.deadline import Deadline
 from rerail.solving.interrupts import interruptible
 
 __all__ = ["reschedule"]
@@ -56,12 +59,25 @@ def revise(situation: Situation, options: Options) -> Revision:
 def solve(situation: Situation, options: Options, params: Params = DEFAULT) -> Conclusion:
     """Repair, improve on that by the two stages, and describe the best rosters."""
     warm_up()
+    situation, options = with_new_days(situation, options, params)
     quoting = Quoting(situation, options, lambda question, share: _solve(question, share, params).revision)
-    revision, dual_bound = _solve(quoting.situation, quoting.next_options(), params)
-    return Conclusion(quoting.completed(revision), dual_bound)
+    conclusion = _solve(quoting.situation, quoting.next_options(), params)
+    return conclusion._replace(revision=quoting.completed(conclusion.revision))
 
 
 def _solve(situation: Situation, options: Options, params: Params) -> Conclusion:
+    def answer(part: Situation, spent: float) -> Conclusion:
+        time = replace(
+            params.time, overrun_seconds=max(0, params.time.overrun_seconds - max(0, spent - options.time_limit))
+        )
+        return _solve_whole(
+            part, replace(options, time_limit=max(0, options.time_limit - spent)), replace(params, time=time)
+        )
+
+    return on_an_excerpt(situation, answer, params.excerpt)
+
+
+def _solve_whole(situation: Situation, options: Options, params: Params) -> Conclusion:
     share = 1 - FREE_SHARE * any(pin.is_priced for pin in situation.decisions.imposed)
     budget = Budget(replace(options, time_limit=share * options.time_limit), params.time)
     judge = Judge(situation)
@@ -79,12 +95,27 @@ def _solve(situation: Situation, options: Options, params: Params) -> Conclusion
 
 def keep_running(situation: Situation) -> Revision:
     """The answer when the solver cannot be had: the repair alone, marked as degraded."""
-    budget = Budget(Options(time_limit=math.inf), DEFAULT.time)
 
-    def repair_only(judge: Judge) -> Outcome:
-        return Outcome(first_answer(judge, budget, DEFAULT)[0], None, "degraded")
+    def answer(part: Situation, _: float) -> Conclusion:
+        budget = Budget(Options(time_limit=math.inf), DEFAULT.time)
 
-    return _answer(Judge(situation), repair_only, repair_only, budget, DEFAULT).revision
+        def repair_only(judge: Judge) -> Outcome:
+            return Outcome(first_answer(judge, budget, DEFAULT)[0], None, "degraded")
+
+        return _answer(Judge(part), repair_only, repair_only, budget, DEFAULT)
+
+    return on_an_excerpt(with_new_days(situation, Options(time_limit=0), DEFAULT)[0], answer, DEFAULT.excerpt).revision
+
+
+def with_new_days(situation: Situation, options: Options, params: Params) -> tuple[Situation, Options]:
+    """The days of plan extensions given to units, and the time that is then left."""
+    if not situation.extensions:
+        return situation, options
+    from rerail.planning.extension import new_parts  # the planner itself builds on the engine
+
+    deadline = Deadline(options.time_limit)
+    parts = new_parts(situation, deadline.share(params.time.planning_share), options.seed)
+    return joined(situation, parts), replace(options, time_limit=deadline.remaining)
 
 
 def _answer(
@@ -105,9 +136,10 @@ def _answer(
             price = price_of(outcome.best.schedule, search_without_pins(Judge(unpinned)).best.schedule)
             budget.lap("price", outcome.best.objective)
         outcome, proposals = _released(outcome, declined, budget)
-    revision, dual_bound = conclude(outcome, budget, params)
-    fields = {"notices": revision.notices + notices, "price": price, "proposals": proposals, "declined": declined}
-    return Conclusion(revision.model_copy(update=fields), dual_bound)
+    conclusion = conclude(outcome, budget, params)
+    notices = conclusion.revision.notices + notices
+    fields = {"notices": notices, "price": price, "proposals": proposals, "declined": declined}
+    return conclusion._replace(revision=conclusion.revision.model_copy(update=fields))
 
 
 def _released(outcome: Outcome, declined: list[DeclinedWork], budget: Budget) -> tuple[Outcome, list[ProposedMove]]:
@@ -137,7 +169,9 @@ def first_answer(judge: Judge, budget: Budget, params: Params) -> tuple[Incumben
     """The repair; the judge under which each train waits for its own units; and the least period that may do."""
     judge = waiting(judge, judge.asked_span)
     period, deadline = least_span(judge, params), budget.for_repair()
+    require_inside(judge, period)
     best = Incumbent(first_schedule(judge, period, params, deadline))
+    require_inside(judge, best.span)
     budget.lap("repair", best.objective)
     return best, judge, Span(period.start, best.span.end) if is_reopened(judge) else period
 

@@ -12,7 +12,7 @@ from rerail.engine.options import Options
 from rerail.engine.output.conclusion import Outcome, conclude, why_stopped
 from rerail.engine.params import DEFAULT
 from rerail.engine.proof import Proof
-from rerail.engine.reschedule import first_answer, working
+from rerail.engine.reschedule import first_answer, with_new_days, working
 from rerail.engine.stage_one import Cover, solve_model
 from rerail.engine.warm_up import warm_up
 from rerail.model.base import Deviation
@@ -37,6 +37,7 @@ def tradeoff(
     situation, options = accept(plan, events), options or Options()
     warm_up()
     params, time = DEFAULT, DEFAULT.time
+    situation, options = with_new_days(situation, options, params)
     overall = Budget(options, time)
     falling = sorted(set(limits), reverse=True)
     first, judge, span = first_answer(Judge(situation), Budget(replace(options, on_progress=None), time), params)

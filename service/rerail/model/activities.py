@@ -44,6 +44,7 @@ class Maintenance(Record):
     workshop: Id = Field(description="The workshop's id.")
     start: Time = Field(description="When work begins.")
     end: Time = Field(description="When work ends.")
+    as_reported: Flag = optional("It ended then, whatever its type and the workshop's hours say.", False)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

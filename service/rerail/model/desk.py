@@ -70,6 +70,11 @@ class Desk:
         self._journal.put(self._refused, key, row)
         return None
 
+    def rewind(self, now: datetime) -> None:
+        """An order that only a wrong date has made past is open again."""
+        for order in [order for order in self._orders.values() if order.state == "done" and order.due >= now]:
+            self._journal.put(self._orders, order.id, order.model_copy(update={"state": "released"}))
+
     def change_policy(self, change: PolicyChanged, time: datetime) -> str | None:
         keys, coupling = change.policy.named(), self._plan.policy.coupling
         if keys.get("coupling", coupling) != coupling:

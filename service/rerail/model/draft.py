@@ -6,14 +6,16 @@ from datetime import datetime
 
 from rerail.model.desk import Desk
 from rerail.model.errors import EventRefused
-from rerail.model.events import Change, News, TimetableChange
+from rerail.model.events import Change, News, PlanExtension, TimetableChange
 from rerail.model.feed_memory import FeedMemory
 from rerail.model.fleet import Fleet
+from rerail.model.growth import Growth
 from rerail.model.journal import Journal
 from rerail.model.ledger import Ledger
 from rerail.model.plan import Plan
 from rerail.model.references import Names
 from rerail.model.timetable import Timetable
+from rerail.model.upkeep import change_visit, record_reading
 
 
 class Draft:
@@ -25,15 +27,18 @@ class Draft:
         self.fleet = Fleet(plan, self.timetable, names, self._journal)
         self._feed_memory = FeedMemory(plan, self.timetable.trips, self._journal)
         self.desk = Desk(plan, self.fleet)
+        self.growth = Growth(plan, self.timetable, self.fleet)
         self.cut_trips = {cut.trip.id: cut for cut in plan.cut_trips}
-        trips = [*plan.trips, *self._feed_memory.trips(), *(cut.trip for cut in plan.cut_trips)]
-        self._last_arrival = max((trip.later(plan.holds.get(trip.id, 0)).arrival for trip in trips), default=None)
+        held = (self.timetable.trips[trip].later(minutes) for trip, minutes in plan.holds.items())
+        trips = [*plan.trips, *held, *self._feed_memory.trips(), *(cut.trip for cut in plan.cut_trips)]
+        self._last_arrival = max((trip.arrival for trip in trips), default=None)
 
     @contextmanager
     def all_or_nothing(self, event: News) -> Iterator[None]:
         """The block applies this event. If it raises EventRefused, all stays as it was."""
-        if self._last_arrival and event.time > self._last_arrival:
-            cause = f"{event.time.isoformat()} is after the plan's last arrival, {self._last_arrival.isoformat()}"
+        last = self._last_arrival_with(event) if isinstance(event, PlanExtension) else self._last_arrival
+        if last and event.time > last:
+            cause = f"{event.time.isoformat()} is after the plan's last arrival, {last.isoformat()}"
             raise EventRefused(event.id, f"time: {cause}; correct the date or send a new plan")
         with self._journal.all_or_nothing(), self.watching(event):
             yield
@@ -45,12 +50,15 @@ class Draft:
             yield
         self._last_arrival = self._last_arrival_with(event)
 
-    def plan(self, now: datetime, seen: str = "") -> Plan:
-        fleet = self.fleet
+    def plan(self, now: datetime, certain: datetime | None = None, **in_ledger: object) -> Plan:
+        """What is over is forgotten, up to now or to the time that is `certain` to have come."""
+        fleet, certain = self.fleet, certain or now
         ledger = (self.before.ledger or Ledger()).model_copy(
-            update={"seen": seen, "last_words": fleet.last_words.rows(), **self.timetable.memory(now)}
+            update={"seen": "", "last_words": fleet.last_words.rows(), **self.timetable.memory(now), **in_ledger}
         )
-        rosters = {unit: list(filter(fleet.is_running, roster)) for unit, roster in fleet.rosters.items()}
+        rosters = dict(fleet.rosters)
+        if self.timetable.has_cancelled:
+            rosters = {unit: list(filter(fleet.is_running, roster)) for unit, roster in rosters.items()}
         return self.before.model_copy(
             update={
                 "trips": self.timetable.in_order(),
@@ -59,18 +67,20 @@ class Draft:
                 "workshops": list(fleet.workshops.values()),
                 "empty_links": list(fleet.links.values()),
                 "rosters": rosters,
-                "before_feed": self._feed_memory.rows(now),
+                "before_feed": self._feed_memory.rows(certain),
                 "holds": dict(self.timetable.holds),
                 "now": now,
                 "ledger": ledger,
-                "closed_lines": [line for line in fleet.lines if line.until > now],
-                "cut_trips": [cut for cut in self.cut_trips.values() if cut.trip.arrival > now],
+                "closed_lines": [line for line in fleet.lines if line.until > certain],
+                "cut_trips": [cut for cut in self.cut_trips.values() if cut.trip.arrival > certain],
+                "gtfs": self.growth.gtfs(),
                 **self.desk.fields(),
             }
         )
 
     def _last_arrival_with(self, event: News) -> datetime | None:
         arrivals = [self._last_arrival]
+        arrivals += (trip.arrival for trip in event.trips) if isinstance(event, PlanExtension) else ()
         for change in event.changes if isinstance(event, TimetableChange) else ():
             if change.kind == "trip_added":
                 arrivals.append(change.trip.arrival)
@@ -120,7 +130,23 @@ class Draft:
                 self.desk.undo(change, event.id)
             case "move_refused":
                 self.desk.refuse_move(change, event.id)
+            case "unit_read":
+                record_reading(self.fleet, change, now)
+            case "visit_changed":
+                return change_visit(self.fleet, change, now)
+            case "unit_added":
+                return self.growth.add_unit(change.unit)
+            case "unit_withdrawn":
+                return self.fleet.withdraw(change, time)
+            case "station_added":
+                return self.growth.add_station(change.station)
+            case "link_added":
+                return self.growth.add_link(change.link)
         return None
+
+    def rewind(self, now: datetime) -> None:
+        for part in (self.timetable, self.fleet.last_words, self.desk):
+            part.rewind(now)
 
     def keep_cut(self, trip: str) -> None:
         """Other news of the way of a trip that a closure has cut is the last word: a reopening leaves it alone."""

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_serializer, model_validator
+from pydantic import FailFast, Field, field_serializer, model_validator
 
-from rerail.model.activities import Activity
+from rerail.model.activities import Activity, Rosters
 from rerail.model.base import (
     Amount,
     Count,
@@ -24,9 +24,25 @@ from rerail.model.base import (
 )
 from rerail.model.errors import quote
 from rerail.model.ledger import DemandEntry as DemandEntry
+from rerail.model.limits import MAX_TRIPS
 from rerail.model.markets import Markets
-from rerail.model.plan import Between, Limits, Plan, Policy, Position, Trains, Trip, TripStop
+from rerail.model.plan import (
+    Between,
+    EmptyLink,
+    Limits,
+    Plan,
+    Policy,
+    Reading,
+    Station,
+    Trains,
+    Trip,
+    TripStop,
+    Unit,
+    Whereabouts,
+    at_most,
+)
 from rerail.model.references import FieldError
+from rerail.model.schedule import GtfsSchedule
 
 
 class TripCancelled(Record):
@@ -93,7 +109,7 @@ class UnitAvailable(Record):
     start: Time = Field(alias="from", description="Spells that hold at this time end at it.")
 
 
-class UnitLocated(Position):
+class UnitLocated(Whereabouts):
     """Where the unit really is. What it cannot have done leaves its roster."""
 
     kind: Literal["unit_located"] = "unit_located"
@@ -270,6 +286,60 @@ class UnitRestricted(Limits):
         return self
 
 
+class UnitRead(Reading):
+    """True readings replace the computed ones."""
+
+    kind: Literal["unit_read"] = "unit_read"
+    unit: Id = Field(description="The unit's id.")
+
+
+class VisitChanged(Record):
+    """A visit to a workshop ended at another time, or did not happen."""
+
+    kind: Literal["visit_changed"] = "visit_changed"
+    unit: Id = Field(description="The unit's id.")
+    start: Time = Field(description="When its roster has the visit begin.")
+    end: Time | None = optional("When it ended, or will.")
+    skipped: Flag = optional("In place of `end`: the work was not done.", False)
+
+    @model_validator(mode="after")
+    def _one_outcome(self) -> Self:
+        if (self.end is not None) == self.skipped:
+            raise ValueError('needs either end or "skipped": true')
+        if self.end:
+            require_order("start", self.start, "end", self.end, or_equal=True)
+        return self
+
+
+class UnitAdded(Record):
+    """A unit joins the fleet, with no work yet."""
+
+    kind: Literal["unit_added"] = "unit_added"
+    unit: Unit
+
+
+class UnitWithdrawn(Record):
+    """A unit leaves the fleet."""
+
+    kind: Literal["unit_withdrawn"] = "unit_withdrawn"
+    unit: Id = Field(description="The unit's id.")
+    start: Time = Field(alias="from", description="From when it does nothing more.")
+
+
+class StationAdded(Record):
+    """A further station."""
+
+    kind: Literal["station_added"] = "station_added"
+    station: Station
+
+
+class LinkAdded(Record):
+    """A further way for empty runs."""
+
+    kind: Literal["link_added"] = "link_added"
+    link: EmptyLink
+
+
 Change = Annotated[
     TripCancelled
     | TripAdded
@@ -293,7 +363,13 @@ Change = Annotated[
     | LineClosed
     | Reopened
     | UnitFailed
-    | UnitRestricted,
+    | UnitRestricted
+    | UnitRead
+    | VisitChanged
+    | UnitAdded
+    | UnitWithdrawn
+    | StationAdded
+    | LinkAdded,
     Field(discriminator="kind"),
 ]
 
@@ -350,7 +426,19 @@ class Tick(EventHeader):
     """Moves now, and carries no news."""
 
     type: Literal["tick"] = "tick"
+    rewind: Flag = optional("Now goes back to this time, after an event with a wrong date. The facts stay.", False)
 
 
-News = DemandUpdate | TimetableChange | Tick
-Event = Annotated[PlanEvent | DemandUpdate | TimetableChange | Tick, Field(discriminator="type")]
+class PlanExtension(EventHeader):
+    """Adds days to the timetable, and loses nothing that is known."""
+
+    type: Literal["plan_extension"] = "plan_extension"
+    trips: Annotated[list[Trip], FailFast(), at_most(MAX_TRIPS)] = Field(
+        description="One that the plan knows already stays as it is."
+    )
+    rosters: Rosters | None = optional("Any unit of the same type may get each. Absent: Rerail plans the days.")
+    gtfs: GtfsSchedule | None = optional("Stop patterns of the feed that the trips come from.")
+
+
+News = DemandUpdate | TimetableChange | Tick | PlanExtension
+Event = Annotated[PlanEvent | DemandUpdate | TimetableChange | Tick | PlanExtension, Field(discriminator="type")]

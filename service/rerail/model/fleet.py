@@ -15,6 +15,7 @@ from rerail.model.events import (
     ShuntingClosed,
     UnitAvailable,
     UnitUnavailable,
+    UnitWithdrawn,
     Unpin,
     WorkshopClosed,
 )
@@ -120,9 +121,17 @@ class Fleet:
             unavailable=with_ended(unit.unavailable, ended, back),
             failures=with_ended(unit.failures, failures, back),
             restrictions=[restriction for restriction in unit.restrictions if restriction not in lifted],
+            withdrawn=None if any(spell.is_open_ended for spell in ended) else unit.withdrawn,
             pins=[pin for pin in unit.pins if at_position(pin, None) not in ways],
         )
         return None if holding[0].start <= back else f"the next spell of {unit.id} is lifted before it began"
+
+    def withdraw(self, change: UnitWithdrawn, time: datetime) -> str | None:
+        """It stays in the plan, unavailable, for as long as its past does."""
+        remark = self.make_unavailable(UnitUnavailable(unit=change.unit, start=change.start), time)
+        if any(spell.is_open_ended for spell in self.units[change.unit].unavailable):
+            self.update_unit(change.unit, withdrawn=change.start)
+        return remark
 
     def pin(self, change: Pin) -> str | None:
         self.require_unit(change.unit)
@@ -168,6 +177,10 @@ class Fleet:
             return f"{place.name} had no closure of its own"
         place.put(with_ended(place.spells, ended, change.start))
         return None
+
+    def add_link(self, link: EmptyLink) -> None:
+        closed = link.closed + _line_spells(link, self.lines)
+        self.journal.put(self.links, (link.origin, link.destination), link.model_copy(update={"closed": closed}))
 
     def set_lines(self, lines: list[LineClosure]) -> None:
         """A link has a copy of the spell of each closed line that it runs on, after its own."""

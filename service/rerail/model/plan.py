@@ -58,7 +58,7 @@ def _known_zone(name: str) -> str:
     raise ValueError(unknown("IANA time zone", name, sorted(available_timezones())))
 
 
-def _at_most(limit: int) -> BeforeValidator:
+def at_most(limit: int) -> BeforeValidator:
     """Counts rows before any is read, so that too many are refused at once."""
 
     def check(rows: object) -> object:
@@ -161,7 +161,7 @@ class Workshop(Record):
     closed: list[Spell] = optional("When it is shut in spite of its openings.", [])
 
 
-class Position(Record):
+class Whereabouts(Record):
     """Where a unit stands at a time."""
 
     station: Id = Field(description="The station.")
@@ -171,12 +171,31 @@ class Position(Record):
     )
 
 
+class Position(Whereabouts):
+    """Where a unit stands at a time."""
+
+    arrived_by: str | None = optional("The movement that brought it, once that has left the plan. Written by Rerail.")
+
+
 class LastMaintenance(Record):
-    """A unit's state for one maintenance type at its start."""
+    """A unit's state for one maintenance type, at its start or when it was read."""
 
     at: Time = Field(description="When the last visit ended.")
     km_since: Amount = Field(default=0, description="Km run since then.")
     running_hours_since: Hours = optional("Hours of moving since then.", 0)
+
+
+class Reading(Record):
+    """A unit's true state of maintenance, which replaces the computed one from then on."""
+
+    time: Time = Field(description="When it was read.")
+    last_maintenance: dict[Id, LastMaintenance] = Field(description="For the maintenance types that were read.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for name, last in self.last_maintenance.items():
+            require_order(f"last_maintenance.{name}.at", last.at, "time", self.time, or_equal=True)
+        return self
 
 
 class Failure(Spell):
@@ -224,6 +243,8 @@ class Unit(Record):
     pins: list[Activity] = optional("Activities that its roster must hold.", [])
     failures: list[Failure] = optional("Those of its spells in which it can only be hauled. Written by Rerail.", [])
     restrictions: list[Restriction] = optional("Within what it may run. Written by Rerail.", [])
+    readings: list[Reading] = optional("Its true state of maintenance, in order of time.", [])
+    withdrawn: Time | None = optional("From when it has left the fleet. Written by Rerail.")
 
 
 class TripStop(Record):
@@ -347,6 +368,7 @@ class Policy(Record):
         "For so many of the largest shortages, the cost of one more carriage is solved for.", 0
     )
     keep_accounts: Flag = optional("Each date has an account against the published rosters.", False)
+    keep_hours: Hours | None = optional("What ended longer ago leaves the plan. Absent: all stays.")
 
     def named(self) -> dict[str, object]:
         """The keys that were given, as opposed to those left at their defaults."""
@@ -358,6 +380,8 @@ class Published(Record):
 
     rosters: Rosters = optional("Of the units whose rosters have changed since.", {})
     cancelled: list[Trip] = optional("Its trips that no longer run.", [])
+    starts: dict[Id, Position] = optional("Of the units that it had elsewhere when their past left the plan.", {})
+    joins: dict[Id, list[Position]] = optional("By unit, where it stood when further days were published.", {})
 
 
 class RefusedWork(Record):
@@ -379,8 +403,8 @@ class Plan(Document):
     unit_types: list[UnitType] = Field(fail_fast=True)
     maintenance_types: list[MaintenanceType] = Field(default_factory=list, fail_fast=True)
     workshops: list[Workshop] = Field(default_factory=list, fail_fast=True)
-    units: Annotated[list[Unit], FailFast(), _at_most(limits.MAX_UNITS)] = Field(default_factory=list)
-    trips: Annotated[list[Trip], FailFast(), _at_most(limits.MAX_TRIPS)]
+    units: Annotated[list[Unit], FailFast(), at_most(limits.MAX_UNITS)] = Field(default_factory=list)
+    trips: Annotated[list[Trip], FailFast(), at_most(limits.MAX_TRIPS)]
     rosters: Rosters = Field(default_factory=dict, description="By unit, its activities in order.")
     policy: Policy = Field(default_factory=Policy)
     holds: dict[Id, Count] = optional("By trip, the minutes by which it leaves and arrives later.", {})
@@ -424,3 +448,15 @@ class Plan(Document):
     def published_trips(self) -> list[Trip]:
         """With those that were added since."""
         return self.trips + self.published.cancelled if self.published else self.trips
+
+    def as_published(self, units: list[Unit]) -> "Plan":
+        """With the published rosters and their trips, and these units where those rosters take them up."""
+        starts, joins = (self.published.starts, self.published.joins) if self.published else ({}, {})
+
+        def placed(unit: Unit) -> Unit:
+            located = sorted([*unit.located, *joins.get(unit.id, ())], key=lambda position: position.time)
+            return unit.model_copy(update={"start": starts.get(unit.id, unit.start), "located": located})
+
+        units = [placed(unit) if unit.id in starts or unit.id in joins else unit for unit in units]
+        fields = {"units": units, "trips": self.published_trips, "rosters": self.published_rosters, "published": None}
+        return self.model_copy(update=fields)

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Protocol
 
 from rerail.model.activities import Activity, EmptyRun, Rosters, TripActivity
 from rerail.model.errors import quote, unknown
+from rerail.model.journal import Journal
 from rerail.model.markets import BY_CLASS, Market, with_lapses
 
 if TYPE_CHECKING:
-    from rerail.model.plan import Limits, Plan, Position, Trip, Unit
+    from rerail.model.plan import EmptyLink, Limits, Plan, Reading, Trip, Unit, Whereabouts
 
 Place = tuple[str | int, ...]
 
@@ -46,7 +47,7 @@ class _Row(Protocol):
     def id(self) -> str: ...
 
 
-def _ids(table: str, rows: Sequence[_Row]) -> dict[str, int]:
+def ids_of(table: str, rows: Sequence[_Row]) -> dict[str, int]:
     ids: dict[str, int] = {}
     for index, row in enumerate(rows):
         if ids.setdefault(row.id, index) != index:
@@ -68,15 +69,57 @@ class Names:
     """The names that a plan defines, trips apart, since events add and cancel those."""
 
     def __init__(self, plan: Plan) -> None:
-        self.stations = _ids("stations", plan.stations)
-        self.unit_types = _ids("unit_types", plan.unit_types)
-        self.maintenance_types = _ids("maintenance_types", plan.maintenance_types)
-        self.workshops = _ids("workshops", plan.workshops)
-        self.units = _ids("units", plan.units)
+        self.stations = ids_of("stations", plan.stations)
+        self.unit_types = ids_of("unit_types", plan.unit_types)
+        self.maintenance_types = ids_of("maintenance_types", plan.maintenance_types)
+        self.workshops = ids_of("workshops", plan.workshops)
+        self.units = ids_of("units", plan.units)
         self.classes = dict.fromkeys(name for kind in plan.unit_types for name in kind.seats)
-        base_types = {kind.id for kind in plan.unit_types if kind.role == "base"}
+        self._needs = {kind.id: kind.maintenance for kind in plan.unit_types}
+        self._base_types = {kind.id for kind in plan.unit_types if kind.role == "base"}
         self._bases_couple = plan.policy.coupling != "free"
-        self.bases = {unit.id for unit in plan.units if unit.type in base_types}
+        self._bases = dict.fromkeys(unit.id for unit in plan.units if unit.type in self._base_types)
+        self.bases = self._bases.keys()
+
+    def add_unit(self, unit: Unit, journal: Journal) -> None:
+        journal.put(self.units, unit.id, len(self.units))
+        if unit.type in self._base_types:
+            journal.put(self._bases, unit.id, None)
+
+    def check_link(self, link: EmptyLink, place: Place) -> None:
+        require(self.stations, "station", link.origin, (*place, "origin"))
+        require(self.stations, "station", link.destination, (*place, "destination"))
+        _require_all(self.stations, "station", link.via, (*place, "via"))
+
+    def check_reading(self, unit: Unit, reading: Reading, place: Place) -> None:
+        if reading.time < unit.start.time:
+            raise FieldError((*place, "time"), f"is before the unit's start, {unit.start.time.isoformat()}")
+        for name in reading.last_maintenance:
+            require(self.maintenance_types, "maintenance type", name, (*place, "last_maintenance"))
+            if name not in self._needs[unit.type]:
+                raise FieldError((*place, "last_maintenance"), f"unit type {quote(unit.type)} has no {quote(name)}")
+
+    def check_unit(self, unit: Unit, place: Place) -> None:
+        """Of a type that is known, and all but its pins."""
+        self.check_position(unit.id, unit.start, (*place, "start"))
+        for index, report in enumerate(unit.located):
+            self.check_position(unit.id, report, (*place, "located", index))
+        for field, rows in (("located", unit.located), ("readings", unit.readings)):
+            if any(later < earlier for earlier, later in pairwise([unit.start.time, *(row.time for row in rows)])):
+                raise FieldError((*place, field), "must be in order of time, and not before the unit's start")
+        for index, reading in enumerate(unit.readings):
+            self.check_reading(unit, reading, (*place, "readings", index))
+        for index, failure in enumerate(unit.failures):
+            require(self.stations, "station", failure.station, (*place, "failures", index, "station"))
+        for index, restriction in enumerate(unit.restrictions):
+            self.check_limits(restriction, (*place, "restrictions", index))
+            self.check_activities(restriction.way, None, (*place, "restrictions", index, "way"))
+            self.check_activities(restriction.arrives_by, None, (*place, "restrictions", index, "arrives_by"))
+        place = (*place, "last_maintenance")
+        _require_all(self.maintenance_types, "maintenance type", unit.last_maintenance, place)
+        for kind in self._needs[unit.type]:
+            if kind not in unit.last_maintenance:
+                raise FieldError(place, f"{quote(kind)} is missing, which unit type {quote(unit.type)} needs")
 
     def check_classes(self, figures: Mapping[str, float], place: Place) -> None:
         for name in figures:
@@ -103,7 +146,7 @@ class Names:
             for field in BY_CLASS:
                 self.check_classes(getattr(market, field), (*place, "markets", index, field))
 
-    def check_position(self, unit: str, position: Position, place: Place) -> None:
+    def check_position(self, unit: str, position: Whereabouts, place: Place) -> None:
         require(self.stations, "station", position.station, (*place, "station"))
         if position.coupled_to is None:
             return
@@ -144,7 +187,7 @@ class Names:
 def check_references(plan: Plan) -> None:
     """Raise FieldError for the first name that is defined twice or not at all."""
     names = Names(plan)
-    trips = _ids("trips", plan.trips)
+    trips = ids_of("trips", plan.trips)
     _check_links(plan, names)
     _check_maintenance_types(plan, names)
     for index, kind in enumerate(plan.unit_types):
@@ -159,11 +202,11 @@ def check_references(plan: Plan) -> None:
     for index, unit in enumerate(plan.units):
         require(names.unit_types, "unit type", unit.type, ("units", index, "type"))
     for index, unit in enumerate(plan.units):
-        _check_unit(plan, names, unit, ("units", index))
+        names.check_unit(unit, ("units", index))
         names.check_activities(unit.pins, trips, ("units", index, "pins"))
     for index, trip in enumerate(plan.trips):
         names.check_trip(trip, ("trips", index))
-        _check_served(trip, ("trips", index))
+        check_served(trip, ("trips", index))
     _check_through_trains(plan, trips)
     names.check_rosters(plan.rosters, trips)
     _require_all(trips, "trip", plan.holds, ("holds",))
@@ -175,7 +218,7 @@ def check_references(plan: Plan) -> None:
         names.check_markets(entry.markets, ("ledger", "held", index))
 
 
-def _check_served(trip: Trip, place: Place) -> None:
+def check_served(trip: Trip, place: Place) -> None:
     for index, (given, due) in enumerate(zip(trip.markets, with_lapses(trip).markets, strict=True)):
         if given.lapsed != due.lapsed:
             way = f"at {quote(given.origin)} and then at {quote(given.destination)}"
@@ -243,8 +286,8 @@ def check_follows(trip: Trip, before: Trip, rival: str | None, place: Place) -> 
 
 
 def _check_order_book(plan: Plan, names: Names, trips: Collection[str]) -> None:
-    _ids("orders", plan.orders)
-    moves = _ids("moves", plan.moves)
+    ids_of("orders", plan.orders)
+    moves = ids_of("moves", plan.moves)
     for index, order in enumerate(plan.orders):
         require(names.stations, "station", order.station, ("orders", index, "station"))
         require(moves, "move", order.move, ("orders", index, "move"))
@@ -253,15 +296,19 @@ def _check_order_book(plan: Plan, names: Names, trips: Collection[str]) -> None:
             names.check_trip(trip, ("published", "cancelled", index))
         known = {*trips, *(trip.id for trip in plan.published.cancelled)}
         names.check_rosters(plan.published.rosters, known, ("published", "rosters"))
+        starts = {unit: [start] for unit, start in plan.published.starts.items()}
+        for table, positions in (("starts", starts), ("joins", plan.published.joins)):
+            for unit, own in positions.items():
+                require(names.units, "unit", unit, ("published", table))
+                for position in own:
+                    names.check_position(unit, position, ("published", table, unit))
 
 
 def _check_links(plan: Plan, names: Names) -> None:
     seen: dict[tuple[str, str], int] = {}
     for index, link in enumerate(plan.empty_links):
         place = ("empty_links", index)
-        require(names.stations, "station", link.origin, (*place, "origin"))
-        require(names.stations, "station", link.destination, (*place, "destination"))
-        _require_all(names.stations, "station", link.via, (*place, "via"))
+        names.check_link(link, place)
         if (first := seen.setdefault((link.origin, link.destination), index)) != index:
             way = f"from {quote(link.origin)} to {quote(link.destination)}"
             raise FieldError(place, f"duplicate link {way}, as in empty_links[{first}]")
@@ -283,22 +330,3 @@ def _check_maintenance_types(plan: Plan, names: Names) -> None:
         cycle = error.args[1][::-1]
         includes = ("maintenance_types", names.maintenance_types[cycle[0]], "includes")
         raise FieldError(includes, "a cycle: " + " includes ".join(map(quote, cycle[:10]))) from None
-
-
-def _check_unit(plan: Plan, names: Names, unit: Unit, place: Place) -> None:
-    names.check_position(unit.id, unit.start, (*place, "start"))
-    for index, report in enumerate(unit.located):
-        names.check_position(unit.id, report, (*place, "located", index))
-    if any(later.time < earlier.time for earlier, later in pairwise([unit.start, *unit.located])):
-        raise FieldError((*place, "located"), "must be in order of time, and not before the unit's start")
-    for index, failure in enumerate(unit.failures):
-        require(names.stations, "station", failure.station, (*place, "failures", index, "station"))
-    for index, restriction in enumerate(unit.restrictions):
-        names.check_limits(restriction, (*place, "restrictions", index))
-        names.check_activities(restriction.way, None, (*place, "restrictions", index, "way"))
-        names.check_activities(restriction.arrives_by, None, (*place, "restrictions", index, "arrives_by"))
-    place = (*place, "last_maintenance")
-    _require_all(names.maintenance_types, "maintenance type", unit.last_maintenance, place)
-    for kind in plan.unit_types[names.unit_types[unit.type]].maintenance:
-        if kind not in unit.last_maintenance:
-            raise FieldError(place, f"{quote(kind)} is missing, which unit type {quote(unit.type)} needs")

@@ -214,3 +214,4 @@ class Revision(Document):
     rebookings: list[Rebooking] = optional("The trips still to arrive whose tickets without a seat have changed.", [])
     quotes: list[Quote] = optional("Under `policy.quotes`, for each entry of a dry run.", [])
     accounts: list[Account] = optional("Under `policy.keep_accounts`, the dates whose account has changed.", [])
+    joined: Rosters = optional("After a plan extension, what each unit was given. It counts as published.", {})

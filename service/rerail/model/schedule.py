@@ -1,5 +1,6 @@
 """What a plan remembers of the GTFS feed that it came from, so that live updates can be read against it."""
 
+from collections.abc import Iterable
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -47,3 +48,20 @@ class GtfsSchedule(Record):
             if trip.pattern >= len(self.patterns):
                 raise ValueError(f"trip {name!r} names pattern {trip.pattern}, which does not exist")
         return self
+
+    def merged(self, later: Self, trip_ids: Iterable[str]) -> "GtfsSchedule":
+        """The later feed wins. Of the earlier one, only what these trips of the plan come from is kept."""
+        needed = {name.rpartition("@")[0] for name in trip_ids}
+        rows = {name: (row, self.patterns[row.pattern]) for name, row in self.trips.items() if name in needed}
+        rows |= {name: (row, later.patterns[row.pattern]) for name, row in later.trips.items()}
+        patterns = {pattern.model_dump_json(): pattern for _, pattern in rows.values()}
+        places = {text: place for place, text in enumerate(patterns)}
+        return GtfsSchedule(
+            stops=self.stops | later.stops,
+            patterns=list(patterns.values()),
+            trips={
+                name: row.model_copy(update={"pattern": places[pattern.model_dump_json()]})
+                for name, (row, pattern) in rows.items()
+            },
+            other_routes=sorted({*self.other_routes, *later.other_routes}),
+        )

@@ -1,6 +1,6 @@
 """A plan with its events applied, and the plan that follows from a revision. A Plan is a fleet's whole state."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import accumulate
@@ -20,6 +20,7 @@ from rerail.model.decisions import (
 )
 from rerail.model.errors import InputError
 from rerail.model.events import Change, DemandUpdate
+from rerail.model.growth import Extension
 from rerail.model.plan import Plan, Policy, Published
 from rerail.model.references import FieldError, Names, require
 from rerail.model.revision import Notice, Revision, Signature
@@ -71,12 +72,22 @@ class Decisions(NamedTuple):
     refused: Sequence[ProposedMove] = ()
 
 
+class Edges(NamedTuple):
+    """What an excerpt has to know of the rest of its plan."""
+
+    since: float
+    until: float
+    """Between these two, in seconds since 1970, it has all that the plan has."""
+    run_names: Collection[str]
+    """The ids of empty runs that are taken."""
+
+
 @dataclass(frozen=True)
 class Situation:
     """What a revision has to answer."""
 
     before: Plan
-    """The plan before the events, or that of the last plan event among them."""
+    """The plan before the events, or that of the last plan event among them. It has the rows that they add for good."""
     plan: Plan
     """The events applied, and cancelled trips out of the rosters. Its policy is still its own."""
     policy: Policy
@@ -100,6 +111,21 @@ class Situation:
     signatures: list[Signature] = field(default_factory=list)
     questions: list[DemandUpdate] = field(default_factory=list)
     """The demand updates that are dry runs."""
+    extensions: list[Extension] = field(default_factory=list)
+    """Those that are not yet joined on to the rosters."""
+    joined: Rosters = field(default_factory=dict)
+    """What has been joined on, here and in `before`."""
+    ungrown: Plan | None = None
+    """`before` as it really was, if the events add days, units, stations or links."""
+    certain: datetime | None = None
+    """If now may come from a wrong date, the latest time that has surely come."""
+    edges: Edges | None = None
+    """If the plans are excerpts of longer ones."""
+
+    @property
+    def given(self) -> Plan:
+        """What the readers of the revision know."""
+        return self.ungrown or self.before
 
     @property
     def keeps_orders(self) -> bool:
@@ -173,9 +199,8 @@ def _published(before: Plan, rosters: Rosters, running: set[str]) -> Published:
     changed = {unit: was.get(unit, []) for unit in was | rosters if was.get(unit, []) != rosters.get(unit, [])}
     rostered = {activity.trip for roster in changed.values() for activity in roster if activity.kind == "trip"}
     gone = rostered - running
-    return Published.model_construct(
-        rosters=changed, cancelled=[trip for trip in before.published_trips if trip.id in gone]
-    )
+    cancelled = [trip for trip in before.published_trips if trip.id in gone] if gone else []
+    return (before.published or Published()).model_copy(update={"rosters": changed, "cancelled": cancelled})
 
 
 def _first_moment(plan: Plan) -> datetime:

@@ -70,5 +70,9 @@ class LastWords:
             return spell
         return next(iter(with_ended([spell], [spell], ended)), None)
 
+    def rewind(self, now: datetime) -> None:
+        for subject, word in [(subject, word) for subject, word in self._words.items() if word.time > now]:
+            self._journal.put(self._words, subject, word.model_copy(update={"time": now}))
+
     def rows(self) -> dict[str, LastWord]:
         return dict(sorted(self._words.items(), key=lambda row: row[1].time)[-_REMEMBERED_SUBJECTS:])

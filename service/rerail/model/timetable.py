@@ -15,7 +15,7 @@ from rerail.model.journal import Journal
 from rerail.model.ledger import HELD_ENTRIES, HELD_HOURS, REMEMBERED_CANCELLATIONS, HeldDemand, Ledger
 from rerail.model.markets import BY_CLASS, Figure, Market, figures_of, with_figures, with_lapses
 from rerail.model.plan import Plan, Trip
-from rerail.model.references import FieldError, Names, Place, check_follows, check_stops
+from rerail.model.references import FieldError, Names, Place, check_follows, check_served, check_stops, ids_of
 from rerail.model.stops import with_fields
 
 _FIGURES = (*BY_CLASS, "markets")
@@ -33,6 +33,10 @@ class Timetable:
         self.trips = {trip.id: trip for trip in plan.trips}
         self.holds = dict(plan.holds)
         self.added: dict[str, bool] = {}
+        self.extended: dict[str, Trip] = {}
+        """As plan extensions gave them."""
+        self.has_cancelled = False
+        """Whether a roster may hold a trip that does not run."""
         self._order = list(self.trips)
         self._names = names
         self._journal = journal
@@ -55,6 +59,7 @@ class Timetable:
         self._hold_newer_demand(self.trips[trip_id], at, now)
         self._journal.put(self._cancelled, trip_id, at)
         self._journal.remove(self.trips, trip_id)
+        self.has_cancelled = True
         self._journal.remove(self._times, trip_id)
         self._journal.remove(self.holds, trip_id)
         return None
@@ -68,19 +73,60 @@ class Timetable:
         self._journal.put(self.added, trip.id, True)
         if trip.id in self.trips:
             return self._restate(trip, at)
-        if len(self.trips) >= limits.MAX_TRIPS:
-            raise FieldError(("trip",), f"the plan is at the limit of {limits.MAX_TRIPS:,} trips")
+        self._require_room(1, ("trip",))
         times = {f"{field}.{name}": at for field in BY_CLASS for name in getattr(trip, field)}
         times |= {figure.key: at for figure in figures_of(trip.markets)}
         self._journal.remove(self._cancelled, trip.id)
         self._journal.put(self.trips, trip.id, with_lapses(trip))
         self._journal.put(self._times, trip.id, times | {_ADDED: at})
-        for serial in self._held_for.get(trip.id, ()):
+        self._take_held_demand(trip.id, now)
+        return _unserved(self.trips[trip.id], trip.markets)
+
+    def extend(self, trips: Sequence[Trip], now: datetime) -> list[Trip]:
+        """Returns those that are new. Like a plan's trips, they give way to any event that is about them."""
+        places = ids_of("trips", trips)
+        new = [t for t in trips if t.id not in self.trips and t.id not in self._cancelled and t.departure >= now]
+        self._require_room(len(new), ("trips",))
+        for trip in new:
+            self._names.check_trip(trip, ("trips", places[trip.id]))
+            check_served(trip, ("trips", places[trip.id]))
+            self._journal.put(self.trips, trip.id, trip)
+            self._journal.put(self.extended, trip.id, trip)
+        continued = {trip.follows: trip.id for trip in reversed(self.trips.values()) if trip.follows}
+        for trip in (trip for trip in new if trip.follows and trip.follows not in self._cancelled):
+            place, first = ("trips", places[trip.id], "follows"), continued[trip.follows or ""]
+            if before := self.trips.get(trip.follows or ""):
+                check_follows(trip, before, None if first == trip.id else first, place)
+            elif trip.follows not in places:
+                raise FieldError(place, unknown("trip", trip.follows or "", self.trips))
+        for trip in new:
+            self._take_held_demand(trip.id, now)
+        return new
+
+    def rewind(self, now: datetime) -> None:
+        """An event that was dated after this time no longer overrules those that come from then on."""
+        at = now.timestamp()
+        for trip, times in [
+            (trip, times) for trip, times in self._times.items() if max(times.values(), default=0) > at
+        ]:
+            self._journal.put(self._times, trip, {field: min(time, at) for field, time in times.items()})
+        for trip in [trip for trip, time in self._cancelled.items() if time > at]:
+            self._journal.put(self._cancelled, trip, at)
+        for serial, entry in list(self._held.items()):
+            dates = {"time": min(entry.time, now), "since": min(entry.since, now)}
+            self._journal.put(self._held, serial, entry.model_copy(update=dates))
+
+    def _require_room(self, more: int, place: Place) -> None:
+        if len(self.trips) + more > limits.MAX_TRIPS:
+            advice = "; set policy.keep_hours to let the past go" * (more > 1)
+            raise FieldError(place, f"the plan is at the limit of {limits.MAX_TRIPS:,} trips{advice}")
+
+    def _take_held_demand(self, trip_id: str, now: datetime) -> None:
+        for serial in self._held_for.get(trip_id, ()):
             if (entry := self._held.get(serial)) is not None:
                 self._journal.remove(self._held, serial)
                 if not _has_expired(entry, now):
                     self._set_classes(entry, entry.time.timestamp())
-        return _unserved(self.trips[trip.id], trip.markets)
 
     def change(self, change: TripChanged, time: datetime) -> str | None:
         at = time.timestamp()
@@ -132,7 +178,8 @@ class Timetable:
 
     def in_order(self) -> list[Trip]:
         """The plan's trips in its own order, even if one was cancelled and came back; then those added."""
-        return [self.trips[trip] for trip in dict.fromkeys([*self._order, *self.added]) if trip in self.trips]
+        names = dict.fromkeys([*self._order, *self.extended, *self.added])
+        return [self.trips[trip] for trip in names if trip in self.trips]
 
     def _hold(self, entry: HeldDemand) -> None:
         serial = next(self._serials)

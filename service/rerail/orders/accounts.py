@@ -3,6 +3,7 @@
 A revision adds its own difference to the accounts, so they do not depend on how much of the past the plan still has.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime, time, timedelta
@@ -28,16 +29,19 @@ def changed_accounts(judge: Judge, rosters: RosterMap, layout: Layout, book: lis
     situation, world = judge.situation, judge.world
     if not situation.plan.policy.keep_accounts:
         return []
-    before = situation.before
-    known = {row.date: row for row in situation.plan.accounts}
-    old_world = World(before)
-    old_layout = Layouts(old_world).of(before.rosters)
-    old, new = _standing(old_world, old_layout, before), _standing(world, layout, before)
+    given, known = situation.given, {row.date: row for row in situation.plan.accounts}
+    old_world = World(given)
+    old_layout = Layouts(old_world).of(given.rosters)
+    old, new = _standing(old_world, old_layout, given), _standing(world, layout, situation.before)
     added: Sums = defaultdict(float)
     for_profit = _add_demand(added, judge, rosters, layout, old_layout, known)
     _add_orders(added, judge, layout, book)
     rows, first = [], _date(world, judge.now) - timedelta(days=REMEMBERED_DATES - DATES_AHEAD)
     last = first + timedelta(days=REMEMBERED_DATES - 1)
+    if situation.edges and math.isfinite(situation.edges.since):
+        first = max(first, _date(world, situation.edges.since))
+    if situation.edges and math.isfinite(situation.edges.until):
+        last = min(last, _date(world, situation.edges.until) - timedelta(days=1))
     for day in sorted({*known, *(day for day, _ in (*new, *added) if first <= day <= last)}):
         row = known.get(day)
         sums = {name: round(new[day, name], 2) + added[day, name] for name in FIGURES}
@@ -64,7 +68,8 @@ def _date_of_trip(world: World, trip: str) -> date:
 def _standing(world: World, layout: Layout, before: Plan) -> Sums:
     """The figures that follow from a plan alone."""
     sums = _money(world, layout)
-    published = unrevised(world.plan, before.published_rosters, {})
+    units = before.as_published(world.plan.units).units
+    published = unrevised(world.plan.model_copy(update={"units": units}), before.published_rosters, {})
     plain = World(published)
     for (day, name), amount in _money(plain, Layouts(plain).of(published.rosters)).items():
         sums[day, f"published_{name}"] = amount

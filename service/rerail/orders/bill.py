@@ -10,6 +10,7 @@ from rerail.model.orders import Order
 from rerail.model.plan import Plan
 from rerail.model.situation import Situation, unchanged
 from rerail.orders.catch_ups import catch_ups
+from rerail.rules.joining import appended
 from rerail.rules.judge import Judge
 from rerail.rules.layout import Layout
 from rerail.rules.period import WHOLE_PLAN
@@ -65,6 +66,8 @@ class Tally:
     def add(self, situation: Situation, following: Plan) -> int:
         """Take in the revision that leads from this situation to that plan. Returns the orders that it gives."""
         given_before = self._given
+        if situation.ungrown:
+            self._first = _grown(self._first, situation)
         self._count_orders(Judge(situation).with_holds(following.holds), following)
         self._waited.update(minutes_waited(situation))
         self._latest = following
@@ -100,6 +103,19 @@ class Tally:
             self._countermanded += orders * (key in self._ordered)
             self._short_notice += orders * judge.told.is_short_notice(latest)
             self._ordered |= {key} if key else set()
+
+
+def _grown(first: Plan, situation: Situation) -> Plan:
+    """New days count from the rosters that they were published with."""
+    before, known = situation.before, {trip.id for trip in situation.given.trips}
+    return first.model_copy(
+        update={
+            "stations": before.stations,
+            "units": first.units + before.units[len(situation.given.units) :],
+            "trips": first.trips + [trip for trip in before.trips if trip.id not in known],
+            "rosters": appended(first.rosters, situation.joined),
+        }
+    )
 
 
 class OrderCount(NamedTuple):

@@ -149,4 +149,6 @@ def named_by(change: Change) -> str | None:
     """The trip, or else the unit, that the change is about."""
     if change.kind == "trip_added":
         return change.trip.id
+    if change.kind == "unit_added":
+        return change.unit.id
     return getattr(change, "trip", None) or getattr(change, "unit", None)

@@ -9,6 +9,7 @@ from typing import ClassVar, Literal, Protocol
 from rerail.model.activities import Activity, is_same
 from rerail.model.base import FOREVER
 from rerail.model.plan import Trip, Unit, UnitType, Workshop
+from rerail.railway.onward import Onward
 from rerail.railway.step import Step
 from rerail.railway.timing import Span, first_overlap, spans_of
 from rerail.railway.world import World
@@ -170,6 +171,8 @@ def bans_of(unit: Unit) -> list[Ban]:
 
 
 def ban_on(bans: Iterable[Ban], activity: Placed) -> Ban | None:
+    if isinstance(activity, Step) and isinstance(onward := activity.activity, Onward):
+        return next((ban for ban in bans if ban in onward.barred_by), None)
     return next((ban for ban in bans if ban.forbids(activity)), None)
 
 

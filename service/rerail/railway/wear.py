@@ -1,12 +1,14 @@
 """What a unit has run since its maintenance, and how that compares with the limits."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 from rerail.model.activities import Maintenance
-from rerail.model.plan import MaintenanceType
+from rerail.model.plan import LastMaintenance, MaintenanceType
+from rerail.railway.onward import Need, Onward
 from rerail.railway.step import Step
 from rerail.railway.timing import TOLERANCE
 from rerail.railway.world import World
@@ -43,8 +45,11 @@ class Breach(NamedTuple):
 
 def wear_at_start(world: World, unit: str) -> dict[str, Wear]:
     """By maintenance type."""
-    history = {name: world.units[unit].last_maintenance[name] for name in world.type_of(unit).maintenance}
-    return {name: Wear(last.at.timestamp(), last.km_since, last.running_hours_since) for name, last in history.items()}
+    return {name: _as_wear(world.units[unit].last_maintenance[name]) for name in world.type_of(unit).maintenance}
+
+
+def _as_wear(last: LastMaintenance) -> Wear:
+    return Wear(last.at.timestamp(), last.km_since, last.running_hours_since)
 
 
 def worn(world: World, wear: Mapping[str, Wear], step: Step) -> dict[str, Wear]:
@@ -53,6 +58,73 @@ def worn(world: World, wear: Mapping[str, Wear], step: Step) -> dict[str, Wear]:
         renewed = world.resets(step.activity.type)
         return {name: Wear(step.end) if name in renewed else old for name, old in wear.items()}
     return {name: old.after(step.km, step.end - step.start) for name, old in wear.items()}
+
+
+def wear_along(world: World, unit: str, steps: Iterable[Step], end: float = math.inf) -> Iterator[dict[str, Wear]]:
+    """A unit's state before each step, and at the end. A reading replaces what has been computed up to its time."""
+    wear, readings = wear_at_start(world, unit), world.units[unit].readings[::-1]
+
+    def take_readings(until: float, during: Step | None = None) -> None:
+        nonlocal wear
+        while readings and (time := readings[-1].time.timestamp()) <= until:
+            left = (during.end - time) / (during.end - during.start) if during else 0
+            km, seconds = (left * during.km, during.end - time) if during else (0, 0)
+            wear = wear | {
+                name: _as_wear(last).after(km, seconds) for name, last in readings.pop().last_maintenance.items()
+            }
+
+    for step in steps:
+        if readings:
+            take_readings(step.start if step.moves else max(step.start, step.end - TOLERANCE))
+        yield wear
+        wear = wear and worn(world, wear, step)
+        if readings and step.moves:
+            take_readings(step.end, step)
+    take_readings(end)
+    yield wear
+
+
+def wear_after(world: World, unit: str, steps: Iterable[Step], end: float = math.inf) -> dict[str, Wear]:
+    return deque(wear_along(world, unit, steps, end), maxlen=1)[0]
+
+
+def needs_of(world: World, names: Iterable[str], steps: Iterable[Step]) -> dict[str, Need]:
+    """For these maintenance types. The steps are read only as far as it takes."""
+    waiting, needs, km, seconds, until = set(names), dict[str, Need](), 0.0, 0.0, -math.inf
+    for step in steps if waiting else ():
+        if isinstance(onward := step.activity, Onward):
+            for name in waiting:
+                more = onward.needs[name]
+                needs[name] = Need(km + more.km, seconds + more.running_seconds, max(until, more.until), more.visit_end)
+            return needs
+        if isinstance(visit := step.activity, Maintenance):
+            for name in waiting & world.resets(visit.type):
+                needs[name] = Need(km, seconds, until, step.end if name == visit.type else None)
+            if not (waiting := waiting - needs.keys()):
+                break
+        else:
+            km, seconds, until = km + step.km, seconds + step.end - step.start, step.end
+    return needs | dict.fromkeys(waiting, Need(km, seconds, until, None))
+
+
+def short_for(world: World, wear: Mapping[str, Wear], needs: Mapping[str, Need]) -> list[str]:
+    """The maintenance types of which a unit with this wear has too little reserve."""
+    return [
+        name
+        for name, need in needs.items()
+        if need.until > -math.inf
+        and limits_passed(world.maintenance_types[name], wear[name].after(need.km, need.running_seconds), need.until)
+    ]
+
+
+def too_fresh_for(world: World, wear: Mapping[str, Wear], needs: Mapping[str, Need]) -> list[str]:
+    """The maintenance types for whose visit it would come too early."""
+    return [
+        name
+        for name, need in needs.items()
+        if need.visit_end is not None
+        and limit_missed(world.maintenance_types[name], wear[name].after(need.km, need.running_seconds), need.visit_end)
+    ]
 
 
 def reserve(kind: MaintenanceType, wear: Wear) -> Reserve:

@@ -61,9 +61,12 @@ class World:
         """From the rosters alone, so also for trips that have since been cancelled."""
         seats: defaultdict[str, Counter[str]] = defaultdict(Counter)
         for unit, roster in rosters.items():
+            offered = self.type_of(unit).seats.items()
             for activity in roster:
                 if activity.kind == "trip" and not activity.hauled:
-                    seats[activity.trip].update(self.type_of(unit).seats)
+                    aboard = seats[activity.trip]
+                    for name, count in offered:
+                        aboard[name] = aboard.get(name, 0) + count
         return seats
 
     def type_of(self, unit_id: str) -> UnitType:
@@ -141,7 +144,7 @@ class World:
             name = (activity.id, activity.origin, activity.destination, activity.departure, activity.arrival)
             name = (name, activity.position)
         else:
-            name = (activity.type, activity.workshop, activity.start, activity.end)
+            name = (activity.type, activity.workshop, activity.start, activity.end, activity.as_reported)
         step = self._steps.get(name)
         if step is None:
             step = self._steps[name] = self._look_up(activity)

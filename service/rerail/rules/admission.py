@@ -11,19 +11,23 @@ from rerail.model.revision import Revision
 from rerail.model.situation import Imposed, Situation, plan_after
 from rerail.rules.amending import objections
 from rerail.rules.batch import Admission, Batch, Refusal
-from rerail.rules.changes.proposals import MOVED_ON, dry_run_of, with_dry_run
+from rerail.rules.changes.proposals import MOVED_ON, can_be_accepted, dry_run_of, with_dry_run
+from rerail.rules.joining import joined_as_in
 from rerail.rules.judge import Judge
 from rerail.rules.pins import obstacle
 from rerail.rules.standing import standings
+from rerail.rules.trimming import trimmed
 
 __all__ = ["Admission", "accept", "admit", "answered_by", "apply_revision", "keep_proposal", "why_broken"]
 
 
-def admit(plan: Plan | None, events: Iterable[Event], *, not_before: datetime | None = None) -> Admission:
-    """Apply what can be applied. Now is never earlier than `not_before`."""
+def admit(
+    plan: Plan | None, events: Iterable[Event], *, not_before: datetime | None = None, not_after: datetime | None = None
+) -> Admission:
+    """Apply what can be applied. Now is never earlier than `not_before`, and no event may be dated past `not_after`."""
     events, set_aside = list(events), list[Refusal]()
     while True:
-        batch = Batch(plan, not_before)
+        batch = Batch(plan, not_before, not_after)
         batch.apply_all(events)
         if not (more := batch.overtaken_periods()):
             admission = Admission(batch.accepted, batch.duplicates, batch.refused + set_aside, batch.situation())
@@ -41,15 +45,16 @@ def accept(plan: Plan | None, events: Iterable[Event], *, not_before: datetime |
 
 def apply_revision(plan: Plan | None, events: Iterable[Event], revision: Revision) -> Plan:
     """The plan that follows from these events and the revision that answers them."""
-    return plan_after(answered_by(plan, events, revision), revision)
+    situation = answered_by(plan, events, revision)
+    return trimmed(plan_after(situation, revision), situation.certain)
 
 
 def keep_proposal(plan: Plan, events: Iterable[Event], revision: Revision) -> Plan:
     """The plan as it is, but for remembering this answer, which an `accept` can then put in force."""
     events = list(events)
     situation = answered_by(plan, events, revision)
-    if situation.is_new_plan:
-        raise InputError("a plan event cannot be kept as a proposal")
+    if not can_be_accepted(events):
+        raise InputError("a plan event or an extension cannot be kept as a proposal")
     return plan.model_copy(update={"dry_runs": with_dry_run(plan.dry_runs, dry_run_of(situation, events, revision))})
 
 
@@ -67,7 +72,7 @@ def answered_by(plan: Plan | None, events: Iterable[Event], revision: Revision) 
         name = min(strangers)
         fault = "answers" if name in revision.events else "does not answer"
         raise InputError(f"the revision belongs to other events: it {fault} event {quote(name)}")
-    return situation
+    return joined_as_in(situation, revision)
 
 
 def _pins_on_broken_activities(admission: Admission) -> list[Refusal]:

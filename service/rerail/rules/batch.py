@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from rerail.model.accounts import Account
 from rerail.model.draft import Draft
 from rerail.model.errors import EventRefused, InputError, quote
-from rerail.model.events import Change, DemandUpdate, Event, News, PlanEvent, TimetableChange
+from rerail.model.events import Change, DemandUpdate, Event, News, PlanEvent, Tick, TimetableChange
 from rerail.model.ledger import Ledger, digest
 from rerail.model.plan import Plan
 from rerail.model.revision import Notice, Signature
 from rerail.model.situation import Situation, unchanged
-from rerail.rules.changes.news import apply_news, lift_impossible_pins
+from rerail.rules.changes.news import LONGEST_SILENCE, apply_news, lift_impossible_pins
 
 
 class Refusal(NamedTuple):
@@ -43,11 +43,12 @@ class Admission:
 
 
 class Batch:
-    def __init__(self, plan: Plan | None, not_before: datetime | None) -> None:
+    def __init__(self, plan: Plan | None, not_before: datetime | None, not_after: datetime | None) -> None:
         self.accepted: list[Event] = []
         self.duplicates: list[Event] = []
         self.refused: list[Refusal] = []
-        self._not_before = not_before
+        self._not_before, self._not_after = not_before, not_after
+        self._certain: datetime | None = None
         self._fleet_id = plan.fleet_id if plan else None
         self._revision = plan.revision if plan else 0
         self._ledger = (plan and plan.ledger) or Ledger()
@@ -90,7 +91,7 @@ class Batch:
     def situation(self) -> Situation | None:
         if self._draft is None:
             return None
-        before, trips = self._draft.before, self._draft.timetable.trips
+        before, trips = self._draft.growth.grown(), self._draft.timetable.trips
         now = self._now or unchanged(before).now
         event_ids = [event.id for event in self.accepted]
         cause = next(
@@ -98,9 +99,9 @@ class Batch:
         )
         cause = cause or "".join(event_ids[-1:])
         lifted = [Notice(event=cause, message=remark) for remark in lift_impossible_pins(self._draft, now)]
-        plan = self._draft.plan(now, self._ledger.seen_with(event_ids))
+        plan = self._draft.plan(now, self._certain, seen=self._ledger.seen_with(event_ids), planned_at=self._planned_at)
         signed = (event for event in self.accepted if event.sender or event.reason)
-        pairs = [(old, trips.get(old.id)) for old in before.trips]
+        pairs = [(old, new) for old in before.trips if (new := trips.get(old.id)) is not old]
         return Situation(
             before=before,
             plan=plan,
@@ -113,13 +114,16 @@ class Batch:
                 old.id for old, new in pairs if new and (new.departure, new.arrival) != (old.departure, old.arrival)
             ],
             cancelled=[old.id for old, new in pairs if new is None],
-            withdrawn=sorted(self._draft.timetable.added.keys() - trips.keys() - {old.id for old in before.trips}),
+            withdrawn=sorted(self._draft.timetable.added.keys() - trips.keys() - {old.id for old, _ in pairs}),
             notices=self._notices + lifted,
             is_new_plan=self._is_new_plan,
             changes=self._changes,
             decisions=self._draft.desk.decisions(),
             signatures=[Signature(event=event.id, sender=event.sender, reason=event.reason) for event in signed],
             questions=[event for event in self.accepted if event.dry_run and isinstance(event, DemandUpdate)],
+            extensions=list(self._draft.growth.extensions.values()),
+            ungrown=None if before is self._draft.before else self._draft.before,
+            certain=self._certain,
         )
 
     def _sort_repeats(self, first: Event, repeats: list[Event]) -> None:
@@ -132,9 +136,9 @@ class Batch:
     def _apply(self, event: Event) -> None:
         if self._fleet_id not in (None, event.fleet_id):
             raise EventRefused(event.id, _wrong_fleet(event, str(self._fleet_id)))
-        if cause := self._coupling_fault(event):
+        if cause := self._coupling_fault(event) or self._date_fault(event):
             raise EventRefused(event.id, cause)
-        floor = self._not_before if isinstance(event, PlanEvent) else self._now
+        floor = self._not_before if _sets_now(event) else self._now
         now = max(event.time, floor or event.time)
         if cause := self._period_fault(event, now):
             raise EventRefused(event.id, cause)
@@ -142,6 +146,7 @@ class Batch:
             self._replace_plan(event)
         elif not self._change_plan(event, now):
             return
+        self._weigh_date(event)
         self._now = now
         self.accepted.append(event)
         self._policy |= event.policy.named() if event.policy else {}
@@ -152,7 +157,9 @@ class Batch:
         if self._draft is None:
             self._waiting.append(event)
             return False
-        if self._planned_at and event.time < self._planned_at:
+        if _sets_now(event):
+            self._planned_at = self._planned_at and min(self._planned_at, event.time)
+        elif self._planned_at and event.time < self._planned_at:
             self.accepted.append(event)
             self._notices.append(_superseded(event))
             return False
@@ -181,6 +188,30 @@ class Batch:
         self._fleet_id, self._planned_at, self._is_new_plan = event.fleet_id, event.time, True
         self._policy, self._with_period, self._waiting, self._changes = {}, [], [], {}
 
+    def _date_fault(self, event: Event) -> str | None:
+        """A question changes nothing, so it may be about any time."""
+        if not self._not_after or event.time <= self._not_after or event.dry_run:
+            return None
+        ahead = (
+            f"is after {self._not_after.astimezone(event.time.tzinfo).isoformat()}, the latest that the clock allows"
+        )
+        return f"time: {event.time.isoformat()} {ahead}; give the time at which the news became known"
+
+    def _weigh_date(self, event: Event) -> None:
+        """Without a clock, either of two times that are far apart may be the wrong one."""
+        if _sets_now(event):
+            self._certain = None
+        elif self._now and not event.dry_run and abs(leap := event.time - self._now) > LONGEST_SILENCE:
+            certain = max(min(event.time, self._now), self._not_before or min(event.time, self._now))
+            if certain < max(event.time, self._now):
+                self._certain = min(certain, self._certain or certain)
+                hours, now = abs(leap) // timedelta(hours=1), self._now.astimezone(event.time.tzinfo).isoformat()
+                fact = (
+                    f"moves now {hours} hours on from {now}" if leap.days >= 0 else f"is {hours} hours older than now"
+                )
+                advice = 'if now is wrong, send a tick with the right time and "rewind": true'
+                self._notices.append(Notice(event=event.id, message=f"{fact}; {advice}"))
+
     def _coupling_fault(self, event: Event) -> str | None:
         """Rosters that were made under another rule would not be valid for the next revision."""
         plan = event.plan if isinstance(event, PlanEvent) else self._draft and self._draft.before
@@ -193,6 +224,11 @@ class Batch:
         if event.period and now and event.period.start < now:
             return f"period.start: {event.period.start.isoformat()} is before now, {now.isoformat()}"
         return None
+
+
+def _sets_now(event: Event) -> bool:
+    """As opposed to only moving it on."""
+    return isinstance(event, PlanEvent) or (isinstance(event, Tick) and event.rewind)
 
 
 def _earlier_accounts(old: Plan, new: Plan) -> list[Account]:

@@ -1,15 +1,16 @@
 """The units on one movement: whether they may ride together, and what they seat and earn."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 from rerail.model.plan import Trip, UnitType
 from rerail.railway.eligibility import allows_type, can_couple, most_vehicles
 from rerail.railway.passengers import revenue, unseated
 from rerail.railway.step import Step
-from rerail.railway.world import World
+from rerail.railway.world import RosterMap, World
 from rerail.rules.track import Entry
 from rerail.rules.violation import Violation, blame
 
@@ -53,9 +54,32 @@ class Consist:
 
     @property
     def units(self) -> list[str]:
-        """Bases first, from the front where they have positions, and otherwise in order of id."""
         bases = {ride.unit: ride.step.position or 0 for ride in self.bases}
-        return sorted({ride.unit for ride in self.rides}, key=lambda unit: (bases.get(unit, math.inf), unit))
+        return _in_order({ride.unit: bases.get(ride.unit, math.inf) for ride in self.rides})
+
+
+class Formation(NamedTuple):
+    """No more of a consist than seat reservation needs."""
+
+    units: list[str]
+    seats: dict[str, int]
+
+
+def formations(world: World, rosters: RosterMap) -> dict[str, Formation]:
+    """By trip that has a unit."""
+    places: defaultdict[str, dict[str, float]] = defaultdict(dict)
+    for unit, roster in rosters.items():
+        is_base = world.is_base(unit)
+        for activity in roster:
+            if activity.kind == "trip":
+                places[activity.trip][unit] = (activity.position or 0) if is_base else math.inf
+    seats = world.seats_by_trip(rosters)
+    return {trip: Formation(_in_order(own), dict(seats[trip])) for trip, own in places.items()}
+
+
+def _in_order(places: Mapping[str, float]) -> list[str]:
+    """Bases first, from the front where they have positions, and otherwise in order of id."""
+    return sorted(sorted(places), key=places.__getitem__)
 
 
 def composition(world: World, consist: Consist) -> list[Violation]:

@@ -1,18 +1,41 @@
 """The objective and its parts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 from rerail.model.base import Deviation
 from rerail.model.plan import Policy
 from rerail.model.revision import Money
 from rerail.railway.passengers import tickets
 from rerail.railway.world import World
+from rerail.rules.consist import Consist
 from rerail.rules.layout import Layout
 
 
 def excess_of(policy: Policy, deviations: Mapping[Deviation, int]) -> dict[Deviation, int]:
     """The deviations beyond each limit that is exceeded."""
     return {kind: deviations[kind] - most for kind, most in policy.deviation_limit.items() if deviations[kind] > most}
+
+
+class Sums(NamedTuple):
+    """Not rounded, so that those of the parts of a plan add up to those of the whole."""
+
+    revenue: float
+    cost: float
+    unseated: int
+
+    def plus(self, other: "Sums", sign: int = 1) -> "Sums":
+        return Sums._make(own + sign * more for own, more in zip(self, other, strict=True))
+
+
+def train_sums(world: World, consists: Collection[Consist], uncovered: Iterable[str]) -> Sums:
+    without_seat = sum([consist.unseated for consist in consists]) + sum(tickets(world.trips[t]) for t in uncovered)
+    return Sums(sum([c.revenue for c in consists]), sum([c.cost for c in consists]), without_seat)
+
+
+def sums_of(world: World, layout: Layout, uncovered: Iterable[str]) -> Sums:
+    standing = Sums(0, sum([amount for _, _, amount in fleet_costs(world, layout)]), 0)
+    return train_sums(world, layout.consists, uncovered).plus(standing)
 
 
 def count_money(
@@ -24,11 +47,7 @@ def count_money(
     further: float,
 ) -> Money:
     """`further` are the penalties for orders, and for changes beyond the daily limit."""
-    revenue = sum([consist.revenue for consist in layout.consists])
-    cost = sum([consist.cost for consist in layout.consists])
-    cost += sum([amount for _, _, amount in fleet_costs(world, layout)])
-    without_seat = sum([consist.unseated for consist in layout.consists])
-    without_seat += sum(tickets(world.trips[trip]) for trip in uncovered)
+    revenue, cost, without_seat = sums_of(world, layout, uncovered)
     penalties = (
         policy.uncovered_cost * len(uncovered)
         + policy.unseated_cost * without_seat
@@ -52,7 +71,7 @@ def fleet_costs(world: World, layout: Layout) -> Iterator[tuple[float, float, fl
     has_storage = any(station.storage_cost_per_hour for station in world.stations.values())
     for unit, track in layout.tracks.items():
         yield from ((visit.step.start, visit.step.start, visit.step.cost) for visit in track.visits)
-        if track.rides:
+        if track.rides and not track.stops[0].arrived_by:
             yield track.rides[0].step.start, track.rides[0].step.start, world.type_of(unit).fixed_cost
         for stop in track.stops if has_storage else ():
             if (until := min(stop.leaves, world.plan_end)) > stop.arrived:

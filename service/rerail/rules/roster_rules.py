@@ -1,14 +1,15 @@
 """The rules that one unit's roster must keep. Each function is named for its rule and gives the cause, or None."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import cast
 
 from rerail.model.activities import Maintenance, label
 from rerail.railway.eligibility import ban_on, spell_words, workshop_refusal
 from rerail.railway.empty_runs import closure_in_the_way, is_too_quick
+from rerail.railway.onward import Onward
 from rerail.railway.step import Step
 from rerail.railway.timing import TOLERANCE, first_overlap, shunt_seconds, spans_of, turn_seconds
-from rerail.railway.wear import limit_missed, limits_passed
+from rerail.railway.wear import limit_missed, limits_passed, short_for, too_fresh_for
 from rerail.railway.workshops import is_open
 from rerail.railway.world import World
 from rerail.rules.shunting import OwnShunts
@@ -110,14 +111,18 @@ def workshop(scene: Scene, step: Step) -> str | None:
 
 
 def maintenance_length(scene: Scene, step: Step) -> str | None:
-    minutes = scene.world.maintenance_types[cast(Maintenance, step.activity).type].minutes
-    if abs(step.end - step.start - 60 * minutes) > TOLERANCE:
+    visit = cast(Maintenance, step.activity)
+    minutes = scene.world.maintenance_types[visit.type].minutes
+    if abs(step.end - step.start - 60 * minutes) > TOLERANCE and not visit.as_reported:
         return f"lasts {number((step.end - step.start) / 60)} min, but must last {number(minutes)}"
     return None
 
 
 def opening_hours(scene: Scene, step: Step) -> str | None:
-    shop = scene.world.workshops[cast(Maintenance, step.activity).workshop]
+    visit = cast(Maintenance, step.activity)
+    shop = scene.world.workshops[visit.workshop]
+    if visit.as_reported:
+        return None
     if closure := first_overlap(spans_of(shop.closed), step.start, step.end):
         return f"the workshop is closed {spell_words(scene.world, closure)}"
     if shop.open and not is_open(scene.world, shop, step.start, step.end):
@@ -144,6 +149,14 @@ def maintenance_shunting(scene: Scene, step: Step) -> str | None:
     return None
 
 
+def _unfit_for_the_rest(scene: Scene, step: Step) -> Iterator[tuple[Rule, str]]:
+    needs = cast(Onward, step.activity).needs
+    for name in short_for(scene.world, scene.wear, needs):
+        yield "maintenance_due", f"the unit would fall due for maintenance {name} later in that roster"
+    for name in too_fresh_for(scene.world, scene.wear, needs):
+        yield "maintenance_early", f"the unit would come too early to maintenance {name} later in that roster"
+
+
 Check = Callable[[Scene, Step], str | None]
 
 
@@ -162,9 +175,12 @@ def _checks_for(scene: Scene) -> dict[str, list[Check]]:
 
 
 def roster_violations(scene: Scene) -> list[Violation]:
-    unit, checks, found = scene.unit.id, _checks_for(scene), []
+    unit, checks, found = scene.unit.id, _checks_for(scene), list[Violation]()
     for place, step in scene.steps():
-        for check in checks[step.kind]:
+        is_onward = not step.moves and isinstance(step.activity, Onward)
+        if is_onward:
+            found += (blame(unit, place, step, *fault, step.start) for fault in _unfit_for_the_rest(scene, step))
+        for check in [continuity] if is_onward else checks[step.kind]:
             if cause := check(scene, step):
                 found.append(blame(unit, place, step, cast(Rule, check.__name__), cause, step.start))
         if scene.bans and (ban := ban_on(scene.bans, step)):

@@ -23,7 +23,7 @@ class Standing:
     free: float
     """The end of its last activity, or that same time."""
     has_moved: bool
-    """Its head has a movement."""
+    """Its head has a movement, or had one before that left the plan."""
     needs_turn: bool
     """It is a base that a movement brought here."""
     host: str | None
@@ -75,7 +75,7 @@ def _standing(judge: Judge, heads: Layout, unit: str) -> Standing:
         station=walk.station.id,
         arrived=stop.arrived,
         free=walk.free,
-        has_moved=bool(track.rides),
+        has_moved=bool(track.rides or track.stops[0].arrived_by),
         needs_turn=walk.is_base and stop.came_by is not None,
         host=host.unit if host else None,
         came_coupled=not walk.is_base and bool(heads.shunting.arrived_with(stop)),

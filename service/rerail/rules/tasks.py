@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rerail.model.orders import Work
 from rerail.railway.eligibility import Placed
+from rerail.railway.onward import Onward
 from rerail.railway.step import Step
 from rerail.railway.timing import shunt_seconds
 from rerail.rules.portions import position_in, position_out
@@ -63,7 +64,7 @@ def subject_of(movement: Step) -> str:
 
 def source_of(stop: Stop) -> str:
     """What a station knows a standing unit by: the movement that brought it, or else its name."""
-    return subject_of(stop.came_by.step) if stop.came_by else f"unit {stop.unit}"
+    return subject_of(stop.came_by.step) if stop.came_by else stop.arrived_by or f"unit {stop.unit}"
 
 
 def visit_key(unit_type: str, maintenance: str | None, workshop: str | None, start: float) -> Key:
@@ -77,8 +78,9 @@ def tasks_of(shunting: Shunting) -> Tasks:
         for stop in track.stops if is_base or track.visits else ():
             for _, _, visit in stop.visits:
                 assert visit.activity.kind == "maintenance"
-                key = visit_key(unit_type, visit.activity.type, visit.activity.workshop, visit.start)
-                _join(tasks, key, visit, unit_type, stop)
+                if not isinstance(visit.activity, Onward):
+                    key = visit_key(unit_type, visit.activity.type, visit.activity.workshop, visit.start)
+                    _join(tasks, key, visit, unit_type, stop)
             if is_base and stop.leaves_by and not world.times_coupling:
                 step = stop.leaves_by.step
                 _join(tasks, Key("form", subject_of(step)), step, "hauled " * step.hauled + source_of(stop), stop)
@@ -117,7 +119,7 @@ def _forming(shunting: Shunting, train: list[Stop]) -> Task:
         for stop in portion.stops:
             assert stop.leaves_by is not None
             which = f"position {position_in(stop)}" if world.orders_bases else world.units[stop.unit].type
-            source = f"{which} of " * (portion.is_split_off and stop.came_by is not None) + source_of(stop)
+            source = f"{which} of " * (portion.is_split_off and bool(stop.came_by or stop.arrived_by)) + source_of(stop)
             where = f" to position {position_out(stop)}" * (world.orders_bases and len(portions) > 1)
             using.append("hauled " * stop.leaves_by.step.hauled + source + where)
     assert train[0].leaves_by is not None

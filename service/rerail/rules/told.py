@@ -60,10 +60,10 @@ class Told:
     def published(self) -> Tasks:
         """With the units where they are now known to be, as the next revision will also see them."""
         plan, units = self._plan, self._situation.plan.units
-        if not (plan.published and plan.published.rosters) and units == plan.units:
+        if not (plan.published and (plan.published.rosters or plan.published.starts)) and units == plan.units:
             return self.before
-        world = World(plan.model_copy(update={"trips": plan.published_trips, "units": units}))
-        return tasks_of(shunting_of(world, plan.published_rosters))
+        published = plan.as_published(units)
+        return tasks_of(shunting_of(World(published), published.rosters))
 
     @cached_property
     def before(self) -> Tasks:

@@ -36,6 +36,11 @@ class Stop:
     """The report that finds the unit elsewhere, when no movement takes it away."""
 
     @property
+    def arrived_by(self) -> str | None:
+        """The movement that brought it, if that has left the plan."""
+        return self.position.arrived_by if self.position else None
+
+    @property
     def leaves(self) -> float:
         if self.leaves_by:
             return self.leaves_by.step.start

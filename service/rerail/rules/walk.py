@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rerail.model.plan import Station
 from rerail.railway.eligibility import bans_of
 from rerail.railway.step import Step
-from rerail.railway.wear import wear_at_start, worn
+from rerail.railway.wear import wear_along
 from rerail.railway.world import World
 from rerail.rules.track import Stop, Track
 
@@ -23,7 +23,8 @@ class Walk:
         self.station: Station = world.stations[self.stop.station]
         self.free = self.stop.arrived
         """The end of its previous activity."""
-        self.wear = wear_at_start(world, track.unit)
+        self._wears = wear_along(world, track.unit, track.steps)
+        self.wear = next(self._wears)
 
     def steps(self) -> Iterator[tuple[int, Step]]:
         """Each step with its place in the roster, while the state is that before it."""
@@ -37,7 +38,7 @@ class Walk:
             for _, place, step in (*stop.visits, stop.leaves_by) if stop.leaves_by else stop.visits:
                 yield place, step
                 self.station, self.free = stations[step.destination], step.end
-                self.wear = self.wear and worn(self.world, self.wear, step)
+                self.wear = next(self._wears)
 
     def finish(self) -> None:
         for _ in self.steps():

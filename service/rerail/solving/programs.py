@@ -258,9 +258,13 @@ def relax(model: IntegerModel, costs: Terms, deadline: Deadline) -> tuple[float,
 
 
 def least_assignment(cost: Floats) -> float:
-    """The least sum of one entry from each row and column of a square matrix, each rounded down to a whole number."""
+    return float(sum(int(cost[row, column]) for row, column in enumerate(assignment(cost))))
+
+
+def assignment(cost: Floats) -> list[int]:
+    """For each row of a square matrix its column, with the least sum. Entries are rounded down to whole numbers."""
     from ortools.graph.python.linear_sum_assignment import SimpleLinearSumAssignment
 
     solver, (rows, columns) = SimpleLinearSumAssignment(), np.indices(cost.shape).reshape(2, -1)
     solver.add_arcs_with_cost(rows, columns, cost.ravel().astype(np.int64))
-    return float(solver.optimal_cost()) if solver.solve() == solver.OPTIMAL else 0.0
+    return [solver.right_mate(row) for row in range(len(cost))] if solver.solve() == solver.OPTIMAL else []

@@ -34,6 +34,11 @@ def _release_delay(outlook: Outlook, now: float) -> float:
     return max(0, now - agenda.release_at) if agenda and agenda.release_at and now <= agenda.ends_at else 0
 
 
+def _timetable_left(summary: Summary, now: float) -> float | None:
+    last_arrival = summary.outlook and summary.outlook.last_arrival
+    return max(0, last_arrival - now) if last_arrival else None
+
+
 FLEET_GAUGES = (
     FleetGauge("revision", "Number of the latest revision.", lambda s, _: s.revision),
     FleetGauge("revision_timestamp_seconds", "When the latest revision was made.", lambda s, _: s.published_at),
@@ -76,6 +81,7 @@ FLEET_GAUGES = (
     FleetGauge("held_trips", "Held trips that are still to leave.", _ahead(lambda o, now: o.held_trips.left(now))),
     FleetGauge("hold_seconds", "The sum of their holds.", _ahead(lambda o, now: 60 * o.hold_minutes.left(now))),
     FleetGauge("release_delay_seconds", "For how long an order has been waiting for release.", _ahead(_release_delay)),
+    FleetGauge("timetable_left_seconds", "Until the plan's last arrival.", _timetable_left),
 )
 
 

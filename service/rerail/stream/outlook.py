@@ -67,6 +67,8 @@ class Outlook(BaseModel):
     open_orders: dict[str, Countdown]
     agenda: Agenda | None
     """None for a fleet that gets no ticks of the service's own."""
+    last_arrival: float | None = None
+    """None in state that was written without it."""
 
 
 def look_ahead(revision: Revision, plan: Plan) -> Outlook:
@@ -93,6 +95,7 @@ def look_ahead(revision: Revision, plan: Plan) -> Outlook:
             for state in OPEN_STATES
         },
         agenda=_agenda(world, now),
+        last_arrival=world.plan_end,
     )
 
 

@@ -1,6 +1,6 @@
 """The records that tell others of a revision."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from hashlib import blake2b
 
 from rerail.model.messages import AccountMessage, MetricsMessage, OrderMessage, Proposal, RosterMessage, SeatsMessage
@@ -19,12 +19,13 @@ def proposal_record(revision: Revision) -> Outgoing:
     return Outgoing(Topic.PROPOSALS, revision.fleet_id, dump(Proposal(**dict(revision))).encode())
 
 
-def revision_records(revision: Revision, plan: Plan, *, is_new_plan: bool) -> Iterator[Outgoing]:
+def revision_records(revision: Revision, plan: Plan, known_units: Collection[str]) -> Iterator[Outgoing]:
+    """A unit that is not known to the rosters topic gets a record there, also if its roster has not changed."""
     fleet_id, number = revision.fleet_id, revision.revision
     yield Outgoing(Topic.REVISIONS, fleet_id, dump(revision).encode())
     metrics = MetricsMessage(**{name: getattr(revision, name) for name in MetricsMessage.model_fields})
     yield Outgoing(Topic.METRICS, fleet_id, dump(metrics).encode())
-    for unit in [unit.id for unit in plan.units] if is_new_plan else revision.rosters:
+    for unit in (unit.id for unit in plan.units if unit.id in revision.rosters or unit.id not in known_units):
         roster = RosterMessage(fleet_id=fleet_id, revision=number, unit=unit, roster=plan.rosters.get(unit, []))
         yield Outgoing(Topic.ROSTERS, member_key(fleet_id, unit), dump(roster).encode())
     for row in revision.trips:
@@ -55,9 +56,15 @@ def account_records(plan: Plan, before: Plan | None) -> Iterator[Outgoing]:
         yield Outgoing(Topic.ACCOUNTS, member_key(plan.fleet_id, str(row.date)), dump(message).encode())
 
 
-def tombstones(revision: Revision, plan: Plan, units: Collection[str], trips: Collection[str]) -> Iterator[Outgoing]:
-    """Delete those of these units and trips that a new plan no longer has."""
-    for unit in sorted(set(units) - {unit.id for unit in plan.units}):
-        yield Outgoing(Topic.ROSTERS, member_key(plan.fleet_id, unit), None)
-    for trip in sorted(set(trips) - {row.trip for row in revision.trips}):
-        yield Outgoing(Topic.SEATS, member_key(plan.fleet_id, trip), None)
+def tombstones(topic: Topic, fleet_id: str, known: Iterable[str], kept: Iterable[str]) -> Iterator[Outgoing]:
+    """Delete the units or trips that the plan no longer has."""
+    return (Outgoing(topic, member_key(fleet_id, name), None) for name in sorted(set(known).difference(kept)))
+
+
+def trips_with_seats(revision: Revision, plan: Plan, known: Iterable[str], *, is_new_plan: bool) -> list[str]:
+    """Those that have a record on the seats topic after this revision. A cancelled one has, until it is long past."""
+    trips = dict.fromkeys([*(() if is_new_plan else known), *(row.trip for row in revision.trips)])
+    if plan.policy.keep_hours is None:
+        return list(trips)
+    kept = {*(trip.id for trip in plan.trips), *(plan.ledger.cancelled if plan.ledger else ())}
+    return [trip for trip in trips if trip in kept]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rerail.engine.lagrangian.network import ANYONE, BLOCKED, NEW_ASSIGNMENT
 from rerail.engine.network.skeleton import Kind, Skeleton
 from rerail.engine.problem import Problem
+from rerail.railway.eligibility import ban_on
 from rerail.solving.arrays import Ints, floats, ints
 from rerail.solving.deadline import Deadline
 
@@ -37,7 +38,10 @@ def mark_links(
             deadline.require()
             during = np.flatnonzero((start < ban.span.end) & (end > ban.span.start)).tolist()
             line[links[[place for place in during if ban.forbids(done[place])]]] = BLOCKED
-            line[[link for link, whose in tails.items() if any(map(ban.forbids, problem.parts[whose].tail))]] = BLOCKED
+            barred = {
+                whose for whose in set(tails.values()) if any(ban_on([ban], s) for s in problem.parts[whose].tail)
+            }
+            line[[link for link, whose in tails.items() if whose in barred]] = BLOCKED
         for pin in problem.pins(unit):
             if pin.start >= problem.span.end:
                 ends = [link for link, kind in enumerate(skeleton.kind) if kind in (Kind.TAIL, Kind.END)]

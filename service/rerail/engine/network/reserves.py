@@ -9,10 +9,9 @@ import numpy as np
 
 from rerail.engine.lagrangian.network import CEILING, EXTENSION_COLUMNS, NEED, RESET, USE, WAIVER, WAIVER_LIMIT
 from rerail.engine.network.candidates import Candidate
-from rerail.engine.network.slots import slot_key
 from rerail.engine.problem import Problem
 from rerail.railway.step import Step
-from rerail.railway.wear import EARLY_WAIVER_SECONDS, Wear, minimum_use, reserve
+from rerail.railway.wear import EARLY_WAIVER_SECONDS, Wear, minimum_use, needs_of, reserve
 from rerail.solving.arrays import Floats, Ints, floats, ints
 
 UNLIMITED = 1e7  # km or hours, for a reserve that is counted only for its minimum use
@@ -115,19 +114,18 @@ class ExtensionTable:
     def add_tail(self, tail: Sequence[Step]) -> Ints:
         """What the unit that takes a tail must bring, up to the first renewal of each reserve."""
         extension = _neutral(1, self._width)[0]
+        names = {resource.maintenance for resource in self.resources if resource.measure is not Measure.IN_PERIOD}
+        needs = needs_of(self._problem.world, names, tail)
         for r, resource in enumerate(self.resources):
             if resource.measure is Measure.IN_PERIOD:
                 extension[r, NEED] = resource.full
                 continue
-            used = 0.0
-            for step in tail:
-                if step.moves:
-                    used += step.km if resource.measure is Measure.KM else step.end - step.start
-                    extension[r, NEED] = step.end - self._epoch if resource.measure is Measure.DEADLINE else used
-                elif (kind := slot_key(step)[1]) and resource.maintenance in self._problem.world.resets(kind):
-                    if kind == resource.maintenance:
-                        self._limit_earliness(extension, r, step.end, used)
-                    break
+            need = needs[resource.maintenance]
+            used = need.km if resource.measure is Measure.KM else need.running_seconds
+            if need.until > -math.inf:
+                extension[r, NEED] = need.until - self._epoch if resource.measure is Measure.DEADLINE else used
+            if need.visit_end is not None:
+                self._limit_earliness(extension, r, need.visit_end, used)
         return self._store(extension[np.newaxis])
 
     def add_wait(self, maintenance: Sequence[str], until: float) -> Ints:

@@ -1,5 +1,6 @@
 """Ends a solve: says why it stopped and what it has proven, and writes the revision."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from rerail.engine.budget import Budget
@@ -27,6 +28,7 @@ class Conclusion(NamedTuple):
     revision: Revision
     dual_bound: float | None
     """As stage one gave it, also where the revision does not."""
+    schedule: Schedule
 
     @property
     def has_dropped_bound(self) -> bool:
@@ -68,4 +70,6 @@ def conclude(outcome: Outcome, budget: Budget, params: Params) -> Conclusion:
         degraded=is_repair and not was_weighed,
     )
     budget.lap("describe", revision.figures.objective, revision.figures.bound)
-    return Conclusion(revision.model_copy(update={"solve": budget.record(stopped)}), dual_bound)
+    return Conclusion(
+        revision.model_copy(update={"solve": budget.record(stopped)}), dual_bound, replace(schedule, span=span)
+    )

@@ -44,7 +44,7 @@ def describe(
     if broken := [violation.message for violation in verdict.violations if violation.rule != "pin"]:
         raise InvalidRosters("; ".join(broken[:3]))
     book = order_book(judge, verdict.layout) if situation.keeps_orders else None
-    seats = SeatReport(judge, verdict.layout)
+    seats = SeatReport(situation, world, verdict.layout.trips)
     return Revision(
         fleet_id=world.plan.fleet_id,
         revision=world.plan.revision + 1,
@@ -54,16 +54,11 @@ def describe(
         rosters=_changed_rosters(judge, rosters),
         trips=list(seats.trip_rows()),
         uncovered=[
-            Uncovered(trip=trip, reason=reasons.get(trip) or _plain_reason(world.trips[trip], span))
+            Uncovered(trip=trip, reason=reasons.get(trip) or plain_reason(world.trips[trip], span))
             for trip in verdict.uncovered
         ],
         conflicts=[
-            Conflict(
-                unit=fault.unit,
-                activity=fault.activity and _in_plan_zone(world, fault.activity),
-                rule=fault.rule,
-                message=_with_cause(judge, span, fault),
-            )
+            conflict_of(world, fault, _with_cause(judge, span, fault))
             for fault in verdict.conflicts + verdict.violations
         ],
         figures=_figures(judge, verdict, span, bound),
@@ -80,7 +75,13 @@ def describe(
         stranded=list(stranded(judge, verdict.layout)),
         rebookings=list(seats.rebookings()),
         accounts=changed_accounts(judge, rosters, verdict.layout, book.orders if book else []),
+        joined={unit: [in_plan_zone(world, activity) for activity in part] for unit, part in situation.joined.items()},
     )
+
+
+def conflict_of(world: World, fault: Violation, message: str) -> Conflict:
+    activity = fault.activity and in_plan_zone(world, fault.activity)
+    return Conflict(unit=fault.unit, activity=activity, rule=fault.rule, message=message)
 
 
 def _with_cause(judge: Judge, span: Span, fault: Violation) -> str:
@@ -90,24 +91,27 @@ def _with_cause(judge: Judge, span: Span, fault: Violation) -> str:
     return f"{fault.message}; " + (f"it cannot be kept: {cause}" if cause else "no rosters were found that keep it")
 
 
-def _in_plan_zone(world: World, activity: Activity) -> Activity:
+def in_plan_zone(world: World, activity: Activity) -> Activity:
     if isinstance(activity, EmptyRun | Maintenance):
         step = world.step(activity)
-        start, end = ("departure", "arrival") if step.moves else ("start", "end")
-        return activity.model_copy(update={start: world.time(step.start), end: world.time(step.end)})
+        names = ("departure", "arrival") if step.moves else ("start", "end")
+        times = dict(zip(names, map(world.time, (step.start, step.end)), strict=True))
+        if any(time.utcoffset() != getattr(activity, name).utcoffset() for name, time in times.items()):
+            return activity.model_copy(update=times)
     return activity
 
 
 def _changed_rosters(judge: Judge, rosters: RosterMap) -> Rosters:
-    before = judge.situation.before.rosters
+    """After an extension, also that of a unit which has lost just what it was given."""
+    before, joined = judge.situation.given.rosters, judge.situation.joined
     return {
-        unit: [_in_plan_zone(judge.world, activity) for activity in rosters.get(unit, ())]
+        unit: [in_plan_zone(judge.world, activity) for activity in rosters.get(unit, ())]
         for unit in judge.world.units
-        if list(rosters.get(unit, ())) != before.get(unit, [])
+        if list(rosters.get(unit, ())) != before.get(unit, []) or unit in joined
     }
 
 
-def _plain_reason(trip: Trip, span: Span) -> str:
+def plain_reason(trip: Trip, span: Span) -> str:
     if trip.departure.timestamp() < span.start:
         return "it leaves before the period starts, and had no unit"
     if trip.departure.timestamp() >= span.end:

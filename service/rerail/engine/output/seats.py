@@ -8,18 +8,20 @@ from functools import cached_property
 from rerail.model.markets import stations_of, stretch_of
 from rerail.model.plan import Trip
 from rerail.model.revision import Rebooking, Shortage, TripRow
+from rerail.model.situation import Situation
 from rerail.railway.passengers import Seats, full_sections, revenue, takings, turned_away, unseated_by_class
 from rerail.railway.timing import Span
-from rerail.rules.judge import Judge
-from rerail.rules.layout import Layout
+from rerail.railway.world import World
+from rerail.rules.consist import Consist, Formation
 
 
 class SeatReport:
-    def __init__(self, judge: Judge, layout: Layout) -> None:
-        self._judge, self._world, self._situation, self._layout = judge, judge.world, judge.situation, layout
+    def __init__(self, situation: Situation, world: World, trains: Mapping[str, Consist | Formation]) -> None:
+        """The world has the revision's holds, and the trains are by trip."""
+        self._world, self._situation, self._trains = world, situation, trains
         self._units_before: defaultdict[str, set[str]] = defaultdict(set)
-        self._seats_before = self._world.seats_by_trip(self._situation.before.rosters)
-        for unit, roster in self._situation.before.rosters.items():
+        self._seats_before = self._world.seats_by_trip(situation.given.rosters)
+        for unit, roster in situation.given.rosters.items():
             for activity in roster:
                 if activity.kind == "trip":
                     self._units_before[activity.trip].add(unit)
@@ -27,11 +29,12 @@ class SeatReport:
     def trip_rows(self) -> Iterator[TripRow]:
         situation, added = self._situation, set(self._situation.added)
         for name, trip in self._world.scheduled.items():
-            consist = self._layout.trips.get(name)
+            consist = self._trains.get(name)
             units, seats = (consist.units, consist.seats) if consist else ([], {})
             before, hold = dict(self._seats_before[name]), self._world.holds.get(name, 0)
             differs = set(units) != self._units_before[name] or seats != before
-            differs |= situation.is_new_plan or name in added or hold != situation.before.holds.get(name, 0)
+            differs |= situation.is_new_plan or name not in self._trips_before or name in added
+            differs |= hold != situation.before.holds.get(name, 0)
             old = self._trips_before.get(name, trip)
             if differs or (old is not trip and full_sections(old, before) != full_sections(trip, seats)):
                 yield TripRow(
@@ -73,12 +76,7 @@ class SeatReport:
     def rebookings(self) -> Iterator[Rebooking]:
         """Where the count has changed, also to none. A fleet that has not asked for them gets none."""
         situation, trips = self._situation, self._world.scheduled
-        is_asked = situation.policy.list_rebookings
-        if is_asked is None:
-            is_asked = situation.policy.protect_sold or any(
-                t.markets for t in (*situation.plan.trips, *situation.before.trips)
-            )
-        if not is_asked:
+        if not lists_rebookings(situation):
             return
         # A later part goes when its trip runs whole again, or is cancelled whole, and that trip has its tickets.
         cuts = (cut for cut in situation.before.cut_trips if cut not in situation.plan.cut_trips)
@@ -86,21 +84,27 @@ class SeatReport:
         parts_before, parts = _by_whole_trip(self._trips_before), _by_whole_trip(trips)
         for name, old in (trips | self._trips_before).items():
             trip, seats, had = trips.get(name), self._seats(name), self._seats_before[name]
-            if (trip or old).arrival.timestamp() < self._judge.now or (trip is None and name in rejoined):
+            if (trip or old).arrival < situation.now or (trip is None and name in rejoined):
                 continue
             is_known = name in self._trips_before and not situation.is_new_plan
             before = _left_behind(old, had, parts_before[name]) if is_known else {}
             now = _left_behind(trip or old, seats, parts[name])
             if now != before:
-                cause = "cancelled" if trip is None else "seats" if name in self._layout.trips else "uncovered"
+                cause = "cancelled" if trip is None else "seats" if name in self._trains else "uncovered"
                 yield Rebooking(trip=name, cause=cause, tickets=now, tickets_before=before)
 
     @cached_property
     def _trips_before(self) -> dict[str, Trip]:
-        return {trip.id: trip for trip in self._situation.before.trips}
+        return {trip.id: trip for trip in self._situation.given.trips}
 
     def _seats(self, trip: str) -> Seats:
-        return consist.seats if (consist := self._layout.trips.get(trip)) else {}
+        return consist.seats if (consist := self._trains.get(trip)) else {}
+
+
+def lists_rebookings(situation: Situation) -> bool:
+    if situation.policy.list_rebookings is not None:
+        return situation.policy.list_rebookings
+    return situation.policy.protect_sold or any(t.markets for t in (*situation.plan.trips, *situation.before.trips))
 
 
 def _by_whole_trip(trips: Mapping[str, Trip]) -> defaultdict[str, list[Trip]]:

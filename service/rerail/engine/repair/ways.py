@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 from rerail.engine.problem import Problem
 from rerail.railway.eligibility import ban_on, suits
+from rerail.railway.onward import Onward
 from rerail.railway.step import Step
-from rerail.railway.wear import Wear, overdue, worn
+from rerail.railway.wear import Wear, overdue, short_for, worn
 from rerail.solving.deadline import Deadline
 
 
@@ -105,6 +106,8 @@ class Ways(ABC):
     def after(self, state: UnitState, step: Step) -> UnitState:
         problem, unit, due = self.problem, state.unit, state.due
         wear = state.wear and worn(problem.world, state.wear, step)
+        if wear and isinstance(step.activity, Onward):
+            due = due or short_for(problem.world, wear, step.activity.needs)
         if not step.moves:
             times = state.arrived, state.turned, step.end, min(state.first_visit, step.start)
             return UnitState(

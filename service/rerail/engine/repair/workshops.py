@@ -8,9 +8,10 @@ from rerail.engine.repair.ways import UnitState
 from rerail.model.activities import Maintenance
 from rerail.model.plan import Workshop
 from rerail.railway.eligibility import workshop_refusal
+from rerail.railway.onward import Onward
 from rerail.railway.step import Step
 from rerail.railway.timing import TOLERANCE, Span, first_overlap
-from rerail.railway.wear import limit_missed, waived_from
+from rerail.railway.wear import limit_missed, too_fresh_for, waived_from
 from rerail.railway.workshops import Bookings, is_open
 
 
@@ -35,6 +36,8 @@ class Workshops:
 
     def admits(self, state: UnitState, visit: Step) -> bool:
         assert isinstance(visit.activity, Maintenance)
+        if isinstance(visit.activity, Onward):
+            return not too_fresh_for(self._world, state.wear, visit.activity.needs)
         shop, kind = self._world.workshops[visit.activity.workshop], self._world.maintenance_types[visit.activity.type]
         if visit not in self._is_open:
             is_whole = abs(visit.end - visit.start - 60 * kind.minutes) <= TOLERANCE

@@ -11,7 +11,7 @@ from rerail.planning.rostering.servicing import Servicing
 from rerail.planning.rostering.trains import Halt, Train, Trains
 from rerail.planning.rostering.writing import free_names
 from rerail.railway.eligibility import bans_of
-from rerail.railway.wear import Wear, wear_at_start
+from rerail.railway.wear import Wear, wear_after
 from rerail.railway.world import World
 from rerail.solving.deadline import Deadline
 
@@ -58,7 +58,7 @@ class _Yard:
         self._trains.carry(kind, journey.host, journey.trains, -1)
         start = journey.host or Loose(extra.start.station, max(self._now, extra.start.time.timestamp()))
         rider = Rider(self.world, self._trains, self._servicing, kind, bans_of(extra))
-        return self._take(kind, rider.best_journey([start], wear_at_start(self.world, extra.id)) or journey)
+        return self._take(kind, rider.best_journey([start], wear_after(self.world, extra.id, ())) or journey)
 
     def new_extras(self, deadline: Deadline) -> Iterator[tuple[Unit, Journey]]:
         """Of each type in turn, placed where it earns most and fresh from maintenance, while that pays."""

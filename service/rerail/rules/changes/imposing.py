@@ -15,7 +15,7 @@ from rerail.railway.eligibility import workshop_refusal
 from rerail.railway.empty_runs import EmptyPaths
 from rerail.railway.step import Step
 from rerail.railway.timing import Span, shunt_seconds, turn_seconds
-from rerail.railway.wear import limit_missed, wear_at_start, worn
+from rerail.railway.wear import limit_missed, wear_after
 from rerail.railway.workshops import Bookings, is_open
 from rerail.railway.world import World
 from rerail.rules.pins import lapses
@@ -150,9 +150,8 @@ class _Diary:
     def _bother(self, start: int) -> tuple[bool, int, bool, bool, bool, int]:
         """Too early for its km; the trips that it misses; another visit must move; it runs empty; too little notice."""
         world, here, end = self._world, self._shop.station, start + self._seconds
-        wear, before = wear_at_start(world, self._unit), [step for step in self._roster if step.end <= start]
-        for step in before:
-            wear = worn(world, wear, step)
+        before = [step for step in self._roster if step.end <= start]
+        wear = wear_after(world, self._unit, before)
 
         def clashes(step: Step) -> bool:
             is_before = step.end + self._way(step.destination, here) <= start

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from rerail.model.activities import is_same, label
@@ -16,6 +16,7 @@ from rerail.model.events import (
     DemandUpdate,
     News,
     PlanEvent,
+    PlanExtension,
     TimetableChange,
     TripAdded,
     TripCancelled,
@@ -34,7 +35,10 @@ from rerail.rules.changes.restrictions import reroute, restrict
 from rerail.rules.locating import locate
 from rerail.rules.pins import lapses
 
+LONGEST_SILENCE = timedelta(hours=24)
+"""Of an event and a now that are further apart, one may have a wrong date."""
 _CUT_TRIPS = ("line_closed", "reopened", "unit_failed")
+_INCIDENTS = (*_CUT_TRIPS, "unit_restricted")
 
 
 @dataclass
@@ -58,6 +62,12 @@ def apply_news(draft: Draft, event: News, now: datetime, has_had_news: bool) -> 
                 effect.remarks.append(draft.timetable.update_demand(entry, event.time, now))
     elif isinstance(event, TimetableChange):
         _apply_changes(draft, event, now, has_had_news, effect)
+    elif isinstance(event, PlanExtension):
+        effect.is_news = True
+        with _refusing(event):
+            effect.remarks.append(draft.growth.extend(event, now))
+    elif event.rewind:
+        draft.rewind(event.time)
     return effect
 
 
@@ -91,6 +101,9 @@ def _apply_changes(draft: Draft, event: TimetableChange, now: datetime, has_had_
 
 
 def _apply_change(draft: Draft, change: Change, event: TimetableChange, index: int, now: datetime) -> str | None:
+    # If now has come from a wrong date, an incident that seems long over is still a fact after the way back.
+    if change.kind in _INCIDENTS and now - event.time > LONGEST_SILENCE:
+        now = event.time
     match change.kind:
         case "unit_located":
             return locate(draft.fleet, change, now)
@@ -114,8 +127,8 @@ def _replay(draft: Draft, dry_run: DryRun, name: str, event_id: str, effect: Eff
     for text in dry_run.events.values():
         try:
             event = parse_event(text)
-            if isinstance(event, PlanEvent):
-                raise InputError("a plan event cannot be accepted")
+            if isinstance(event, PlanEvent | PlanExtension):
+                raise InputError("a plan event or an extension cannot be accepted")
             with draft.watching(event):
                 inner = apply_news(draft, event.model_copy(update={"id": event_id}), dry_run.time, False)
         except InputError as error:
@@ -142,11 +155,11 @@ def _needs_its_base_located(change: Change) -> bool:
 
 
 @contextmanager
-def _refusing(event: News, field: str, index: int) -> Iterator[None]:
+def _refusing(event: News, *place: str | int) -> Iterator[None]:
     try:
         yield
     except FieldError as error:
-        raise EventRefused(event.id, explain((field, index, *error.place), error.cause, event.model_dump())) from None
+        raise EventRefused(event.id, explain((*place, *error.place), error.cause, event.model_dump())) from None
 
 
 def _require_keepable_pins(draft: Draft, event: TimetableChange, now: datetime) -> None:

@@ -1,6 +1,6 @@
 """Keeps a dry run so that it can be accepted, and finds what an `accept` names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from hashlib import blake2b
 
 from rerail.model.decisions import REMEMBERED_DRY_RUNS, DryRun, changes_between
@@ -23,11 +23,15 @@ def state_of(plan: Plan) -> str:
     return blake2b(plan.model_dump_json(include=_STATE).encode(), digest_size=12).hexdigest()
 
 
+def can_be_accepted(events: Iterable[Event]) -> bool:
+    return not any(event.type in ("plan", "plan_extension") for event in events)
+
+
 def dry_run_of(situation: Situation, events: Sequence[Event], revision: Revision) -> DryRun:
     by_id = {event.id: event for event in reversed(events)}
     return DryRun(
         events={name: dump(by_id[name]) for name in situation.event_ids},
-        state=state_of(situation.before),
+        state=state_of(situation.given),
         time=situation.now,
         changes=changes_between(situation.plan.rosters, revision.rosters),
         holds=revision.holds,

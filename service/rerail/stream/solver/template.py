@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from rerail.engine.warm_up import warm_up
+from rerail.planning.rostering import planner
 from rerail.stream.solver import work
 from rerail.stream.solver.jobs import Job, SolverFailed
 from rerail.stream.solver.wire import READY, encode, read_blocking
@@ -25,6 +26,7 @@ ORPHAN_SECONDS = 30
 
 def main(control: socket.socket) -> None:
     warm_up()
+    planner.warm_up()  # for plan extensions
     work.prepare()
     gc.collect()
     gc.freeze()  # keeps the collector off the pages that all solvers share

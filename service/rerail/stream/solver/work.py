@@ -21,9 +21,17 @@ from rerail.rules.changes.proposals import with_dry_run
 from rerail.stream.fleet import Answer, answer
 from rerail.stream.pages.drawing import draw
 from rerail.stream.pages.notes import glance_of, page_sections, trials_with
-from rerail.stream.publication import account_records, order_records, proposal_record, revision_records, tombstones
+from rerail.stream.publication import (
+    account_records,
+    order_records,
+    proposal_record,
+    revision_records,
+    tombstones,
+    trips_with_seats,
+)
 from rerail.stream.screening import screen
 from rerail.stream.solver.jobs import Job, Outcome, PageJob, RepublishJob, ScreenJob, SolveJob, SolverFailed
+from rerail.stream.solver.packing import packed
 from rerail.stream.solver.republish import republish
 from rerail.stream.state import (
     DRY_RUNS_KEY,
@@ -101,18 +109,22 @@ def solve(job: SolveJob) -> Outcome:
 
 def _publish(job: SolveJob, result: Answer, revision: Revision, plan: Plan) -> tuple[list[Outgoing], FleetState]:
     is_new_plan = any(event.type == "plan" for event in result.events)
-    records = list(revision_records(revision, plan, is_new_plan=is_new_plan))
-    keys = PublishedKeys.model_validate_json(expand(job.state.sections["keys"])) if job.state else PublishedKeys()
-    if is_new_plan:
-        records += tombstones(revision, plan, keys.units, keys.trips)
-        keys = PublishedKeys(units=[unit.id for unit in plan.units], orders=keys.orders)
-    orders, keys.orders = order_records(plan, keys.orders)
-    records += [*orders, *account_records(plan, result.before)]
-    keys.trips = list(dict.fromkeys([*keys.trips, *(row.trip for row in revision.trips)]))
+    known = PublishedKeys.model_validate_json(expand(job.state.sections["keys"])) if job.state else PublishedKeys()
+    orders, digests = order_records(plan, known.orders)
+    trips = trips_with_seats(revision, plan, known.trips, is_new_plan=is_new_plan)
+    keys = PublishedKeys.model_construct(units=[unit.id for unit in plan.units], trips=trips, orders=digests)
+    records = [
+        *revision_records(revision, plan, () if is_new_plan else set(known.units)),
+        *tombstones(Topic.ROSTERS, plan.fleet_id, known.units, keys.units),
+        *tombstones(Topic.SEATS, plan.fleet_id, [*known.trips, *(row.trip for row in revision.trips)], keys.trips),
+        *orders,
+        *account_records(plan, result.before),
+    ]
+    revised = result.untrimmed or plan  # the revision may name trips that have since left the plan
     sections: dict[Section, bytes] = {
-        "plan": compress(dump(plan).encode()),
+        "plan": packed(plan),
         "keys": compress(keys.model_dump_json().encode()),
-        **page_sections(job, result, revision, plan),
+        **page_sections(job, result, revision, revised),
     }
     if job.state and result.before:
         sections["before"] = job.state.sections["plan"]
@@ -120,7 +132,7 @@ def _publish(job: SolveJob, result: Answer, revision: Revision, plan: Plan) -> t
         if result.before.dry_runs:  # the page needs the one that was accepted
             sections["before"] = compress(dump(result.before).encode())
     _remember(sections["plan"], plan)
-    state = FleetState(Summary.of(revision, plan, time.time(), glance_of(job, result, plan)), sections)
+    state = FleetState(Summary.of(revision, revised, time.time(), glance_of(job, result, plan)), sections)
     if job.topics.why_too_large(record := _state_record(job, state)):
         state = state.without_page()
         record = _state_record(job, state)
