@@ -7,7 +7,7 @@ RUNTIME := $(VENV)/.runtime-installed
 DEV := $(VENV)/.dev-installed
 BENCHMARKS ?= $(filter-out _%,$(basename $(notdir $(sort $(wildcard tests/benchmarks/*.py)))))
 
-.PHONY: demo install kernels test test-lowest lint bench broker soak requirements schemas
+.PHONY: demo install kernels test test-lowest lint bench broker soak fuzz requirements schemas
 
 demo: $(RUNTIME)
 	$(BIN)/rerail demo
@@ -50,12 +50,20 @@ broker:
 soak: kernels
 	$(PYTHON) -m tests.stream.soak
 
+# One of them, for longer: make fuzz FUZZ_TARGETS=batches FUZZ_SECONDS=600. atheris is built only for Linux on x86-64.
+FUZZ_TARGETS ?= batches wrappers table sheets workbook
+FUZZ_SECONDS ?= 60
+fuzz: $(DEV)
+	$(BIN)/uv pip install --quiet --python $(PYTHON) --require-hashes --requirement requirements/fuzz.txt
+	@for name in $(FUZZ_TARGETS); do $(PYTHON) -m tests.fuzz $$name -max_total_time=$(FUZZ_SECONDS) || exit; done
+
 # Pin anew after changing the dependencies in pyproject.toml.
 PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --generate-hashes \
 	--no-annotate --custom-compile-command "make requirements"
 requirements:
 	$(PIN) --extra dev --output-file requirements/dev.txt
 	$(PIN) --constraint requirements/dev.txt --output-file requirements/runtime.txt
+	$(subst pyproject.toml,--group fuzz,$(PIN)) --output-file requirements/fuzz.txt
 
 $(PYTHON):
 	@$(SYSTEM_PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "Rerail needs Python 3.11 to 3.14: make SYSTEM_PYTHON=python3.11")'

@@ -56,7 +56,11 @@ class Table:
         return [_column_name(cell) for cell in cells] == self.columns
 
     def _lines(self) -> Iterator[str]:
-        return io.TextIOWrapper(io.BytesIO(self._data), encoding=self.encoding, newline="")
+        try:
+            yield from io.TextIOWrapper(io.BytesIO(self._data), encoding=self.encoding, newline="")
+        # A stream is stricter than `decode`: UTF-16 needs its byte-order mark, and an empty file a real encoding.
+        except (UnicodeError, LookupError) as error:
+            raise InputError(f"{self.name}: not text in {self.encoding}; save it as CSV in UTF-8") from error
 
     def _find_header(self, required: Sequence[str]) -> tuple[int, str, list[str]]:
         nearest: list[str] = []
@@ -66,7 +70,10 @@ class Table:
                 columns = [_column_name(cell) for cell in cells]
                 found = [column for column in required if column in columns]
                 if len(found) == len(required) and len(columns) > 1:
-                    quoted = next(csv.reader([line.lstrip("\ufeff#")], delimiter=separator, skipinitialspace=True))
+                    try:
+                        quoted = next(csv.reader([line.lstrip("\ufeff#")], delimiter=separator, skipinitialspace=True))
+                    except csv.Error as error:
+                        raise InputError(f"{self.name}, line {number}: not CSV ({error})") from error
                     return number, separator, [_column_name(cell) for cell in quoted]
                 nearest = max(nearest, found, key=len)
         missing = ", ".join(column for column in required if column not in nearest) or ", ".join(required)

@@ -13,12 +13,14 @@ import cramjam
 from aiokafka import ConsumerRecord
 from aiokafka.record.default_records import DefaultRecordBase
 from aiokafka.record.memory_records import MemoryRecords
-from aiokafka.record.util import decode_varint
 
 from rerail.stream.limits import KAFKA_BATCH_BYTES, MIB
 
 UNREADABLE = "rerail-unreadable"  # the only header of each record in a batch that cannot be read
 TOO_LARGE = f"its batch is larger than the limit of {KAFKA_BATCH_BYTES // MIB} MiB, counted unpacked"
+DAMAGED = "its batch is damaged, or has more after the end of its compressed data"
+NO_ROOM = "failed to write whole buffer"  # cramjam has one error for every cause
+VARINT_BYTES = 10
 FETCH_BYTES = 8 * MIB  # once a fetch has expanded to this, its other batches are fetched again later
 FRAME = struct.Struct(">qi")
 HEADER = DefaultRecordBase.HEADER_STRUCT
@@ -36,7 +38,13 @@ def guard_decoding() -> None:
 
 
 def why_unreadable(record: ConsumerRecord) -> str | None:
-    return TOO_LARGE if record.value is None and (UNREADABLE, None) in record.headers else None
+    if record.value is not None:
+        return None
+    return next((reason for reason in (TOO_LARGE, DAMAGED) if (UNREADABLE, reason.encode()) in record.headers), None)
+
+
+class _Unreadable(Exception):
+    pass
 
 
 class _Record(NamedTuple):
@@ -93,19 +101,28 @@ class _Batch:
         return getattr(self._batch, name)
 
     def __iter__(self) -> Iterator[_Record]:
-        body = _expand(self.compression_type, self._data[HEADER.size :])
-        self._fetched.expanded_bytes += FETCH_BYTES if body is None else len(body)
-        if body is None:
-            for offset in range(self.base_offset, self.next_offset):
-                yield _Record(offset, self.max_timestamp, self.timestamp_type, None, None, [(UNREADABLE, None)])
-            return
-        fields = _Fields(body)
+        try:
+            body = _expand(self.compression_type, self._data[HEADER.size :])
+            self._fetched.expanded_bytes += len(body)
+            # All are read first, so that none is passed on from a batch that turns out to be damaged.
+            records = list(self._records(_Fields(body)))
+        except _Unreadable as fault:
+            self._fetched.expanded_bytes += FETCH_BYTES
+            marked: list[tuple[str, bytes | None]] = [(UNREADABLE, str(fault).encode())]
+            offsets = range(self.base_offset, self.next_offset)
+            return (_Record(offset, self.max_timestamp, self.timestamp_type, None, None, marked) for offset in offsets)
+        return iter(records)
+
+    def _records(self, body: "_Fields") -> Iterator[_Record]:
         base_offset, first_timestamp, stamped_by_broker = self.base_offset, self.first_timestamp, self.timestamp_type
+        earliest, end = base_offset, self.next_offset
         for _ in range(HEADER.unpack_from(self._data)[-1]):
-            fields.number()  # the record's length
-            fields.number()  # attributes, of which none is defined
+            fields = _Fields(body.bytes() or b"", at=1)  # after one byte of attributes, of which none is defined
             timestamp = first_timestamp + fields.number()
             offset = base_offset + fields.number()
+            if not earliest <= offset < end:
+                raise _Unreadable(DAMAGED)
+            earliest = offset + 1
             key, value = fields.bytes(), fields.bytes()
             headers = [(fields.text(), fields.bytes()) for _ in range(fields.number())]
             timestamp = self.max_timestamp if stamped_by_broker else timestamp
@@ -113,12 +130,18 @@ class _Batch:
 
 
 class _Fields:
-    def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+    def __init__(self, data: bytes, at: int = 0) -> None:
+        self._data, self._at = data, at
 
     def number(self) -> int:
-        number, self._at = decode_varint(self._data, self._at)
-        return int(number)
+        """A zigzag varint. aiokafka's compiled reader of them does not stop at the end of the data."""
+        number = 0
+        for place, byte in enumerate(self._data[self._at : self._at + VARINT_BYTES]):
+            number |= (byte & 0x7F) << 7 * place
+            if byte < 0x80:
+                self._at += place + 1
+                return (number >> 1) ^ -(number & 1)
+        raise _Unreadable(DAMAGED)
 
     def text(self) -> str:
         return (self.bytes() or b"").decode(errors="replace")
@@ -128,33 +151,39 @@ class _Fields:
         if length < 0:
             return None
         self._at += length
+        if self._at > len(self._data):
+            raise _Unreadable(DAMAGED)
         return self._data[self._at - length : self._at]
 
 
-def _expand(codec: int, body: memoryview) -> bytes | None:
-    """None when it does not fit the limit."""
+def _expand(codec: int, body: memoryview) -> bytes:
     if codec == DefaultRecordBase.CODEC_NONE:
         return bytes(body)
-    if codec == DefaultRecordBase.CODEC_SNAPPY:
-        blocks = list(_snappy_blocks(bytes(body)))
-        if sum(map(cramjam.snappy.decompress_raw_len, blocks)) > KAFKA_BATCH_BYTES:
-            return None
-        return b"".join(bytes(cramjam.snappy.decompress_raw(block)) for block in blocks)
-    # The pages of an anonymous map take no memory until they are written.
-    with mmap.mmap(-1, KAFKA_BATCH_BYTES) as room:
-        try:
+    try:
+        if codec == DefaultRecordBase.CODEC_SNAPPY:
+            blocks = list(_snappy_blocks(bytes(body)))
+            if sum(map(cramjam.snappy.decompress_raw_len, blocks)) > KAFKA_BATCH_BYTES:
+                raise _Unreadable(TOO_LARGE)
+            return b"".join(bytes(cramjam.snappy.decompress_raw(block)) for block in blocks)
+        if codec not in STREAM_CODECS:
+            raise _Unreadable(DAMAGED)
+        # The pages of an anonymous map take no memory until they are written.
+        with mmap.mmap(-1, KAFKA_BATCH_BYTES) as room:
             return room[: STREAM_CODECS[codec].decompress_into(bytes(body), room)]
-        except cramjam.DecompressionError:
-            return None
+    except cramjam.DecompressionError as error:
+        raise _Unreadable(TOO_LARGE if NO_ROOM in str(error) else DAMAGED) from None
 
 
 def _snappy_blocks(body: bytes) -> Iterator[bytes]:
-    """Java's clients write a series of blocks, librdkafka a single one."""
+    """Java's clients write a series of blocks, or several series, and librdkafka a single block."""
     if not body.startswith(XERIAL_MAGIC):
         yield body
         return
-    at = XERIAL_HEADER_BYTES
-    while at < len(body):
+    at = 0
+    while at + 4 <= len(body):
+        if body.startswith(XERIAL_MAGIC, at):
+            at += XERIAL_HEADER_BYTES
+            continue
         length = int.from_bytes(body[at : at + 4])
         yield body[at + 4 : at + 4 + length]
         at += 4 + length
