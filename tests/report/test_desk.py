@@ -273,6 +273,9 @@ def test_by_keyboard_a_bar_and_its_details_are_in_sight(show, large_page):
         page.keyboard.press(key)
         expect(page.locator(".details")).to_be_in_viewport(ratio=0.99)
         expect(page.locator(".chart .label.selected")).to_be_in_viewport(ratio=0.9)
+    page.set_viewport_size({"width": 700, "height": 600})
+    tools, legend = (page.locator(f".chart-panel {part}").bounding_box() for part in (".tools", ".legend"))
+    assert tools["y"] + tools["height"] <= legend["y"]
     assert len(rows(page, "Reserves")) == 8
     section(page, "Reserves").get_by_role("button", name="Show all").click()
     assert len(rows(page, "Reserves")) > 30

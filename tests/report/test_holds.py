@@ -44,3 +44,11 @@ def test_holds_and_open_orders_are_listed(page):
 def test_a_plan_without_them_has_no_such_parts(show):
     page = show(render_page(operated()))
     assert page.locator(".held").count() == page.locator(".order").count() == len(rows(page, "Holds")) == 0
+
+
+def test_a_hold_that_is_lifted_is_shown_as_withdrawn(show):
+    _, held = revised(operated(), arrives_late(30))
+    events = [arrives_late(0, hour=8.5)]
+    page = show(render_page(held, events, revised(held, *events)[0]))
+    assert words(page.locator(".order.withdrawn.unseen .words")) == "hold train 2 (09:30 to Alder) for 30 min"
+    assert "No longer held: train 2 (09:30 from Birch)" in words(page.locator(".timeline"))

@@ -122,6 +122,7 @@ def test_a_dry_run_is_accepted_by_its_command_and_a_refusal_is_shown(service, pr
     assert told.returncode == 0, told.stderr
     shows_revision(tab, line, 3)
     expect(section(tab, "Earlier dry runs")).to_contain_text("what if")
+    assert "Dry run what if is accepted: Train 111 (16:00 from Westport) expects" in words(tab.locator(".timeline"))
     assert section(tab, "Dry runs").count() == tab.locator("img").count() == 0
 
 
@@ -254,6 +255,7 @@ def test_in_an_outage_the_last_view_stays_under_a_banner_and_an_error_page_retri
         error_page = browser.new_page()
         assert error_page.goto(f"http://127.0.0.1:{starting.port}{path}").status == 503
         expect(error_page.locator(".message")).to_contain_text("has not yet read the fleets")
+        eventually(lambda: "cannot tell" in service.replicas[-2].get("/fleets/perhaps/news").text)
     finally:
         broker.process.send_signal(signal.SIGCONT)
     expect(banner).to_be_hidden()

@@ -8,9 +8,10 @@ from rerail.formats.orders import Entry, coming_holds, entries_as_csv, entry_of,
 from rerail.model.orders import PROFIT, Move
 from rerail.model.orders import Order as BookedOrder
 from rerail.model.revision import Revision
+from rerail.railway.world import World
 from rerail.report.commands import tell
 from rerail.report.roster_items import EMPTY_RUN_TERMS, visit_terms
-from rerail.report.timeline import Timeline
+from rerail.report.timeline import Timeline, lifted_holds
 from rerail.report.view import Desk, Order, OrderList
 from rerail.report.words import moment
 from rerail.rules.judge import Judge
@@ -43,7 +44,7 @@ class _Clerk:
     def book(self, booked: Sequence[BookedOrder], moves: Sequence[Move]) -> OrderList:
         world, before = self._world, self._judge.situation.before
         told, by_id = {order.id: _gist(order) for order in before.orders}, {move.id: move for move in moves}
-        holds = [hold for hold in coming_holds(world) if hold.due.timestamp() >= self._judge.now]
+        holds = [hold for hold in (*coming_holds(world), *self._lifted()) if hold.due.timestamp() >= self._judge.now]
         entries = [*(entry_of(world, order) for order in booked), *holds]
         header, *lines = _csv_rows(entries_as_csv(world, entries))
         orders = [self._order(entry, line) for entry, line in zip(entries, lines, strict=True)]
@@ -52,8 +53,13 @@ class _Clerk:
             order.why = self._why(source, by_id.get(source.move))
             order.commands = [tell(word, source.id, world.plan.fleet_id) for word in _COMMANDS.get(source.state, ())]
         for order, hold in zip(orders[len(booked) :], holds, strict=True):
-            order.is_new = before.holds.get(hold.trip) != world.holds[hold.trip]
+            order.is_new = before.holds.get(hold.trip) != world.holds.get(hold.trip)
         return OrderList(header, sorted(orders, key=lambda order: order.due))
+
+    def _lifted(self) -> Iterator[Entry]:
+        world, before = self._world, self._judge.situation.before
+        if lifted := {trip.id for trip in lifted_holds(before, world.plan.trips, world.holds)}:
+            yield from (hold._replace(state="withdrawn") for hold in coming_holds(World(before)) if hold.trip in lifted)
 
     def instructions(self, revision: Revision) -> OrderList:
         world, orders = self._world, []

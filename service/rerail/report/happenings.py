@@ -5,9 +5,12 @@ from datetime import datetime, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from pydantic_core import to_json
+
 from rerail.model.activities import Activity, label
 from rerail.model.base import FOREVER
 from rerail.model.events import Change, Event, Reopened, TripChanged, UnitFailed, UnitRestricted
+from rerail.model.parsing import parse_event
 from rerail.model.plan import Plan, Trip
 from rerail.report.words import counted, duration, first_few, moment, whole
 
@@ -26,6 +29,7 @@ class Happenings:
         self._trips = {trip.id: trip for plan in plans for trip in plan.trips}
         self._orders = {order.id: order for plan in plans for order in plan.orders}
         self._holds = before.holds if before else {}
+        self._dry_runs = before.dry_runs if before else []
         self._units = {unit.id: unit for unit in after.units} if after else {}
 
     def of(self, event: Event) -> Iterator[str]:
@@ -126,15 +130,21 @@ class Happenings:
                     change.reason
                 )
             case "accept":
-                return f"Proposal {change.proposal} is accepted"
+                return self._acceptance(change.proposal)
             case "move_refused":
                 return f"Move {change.move} is refused"
             case "undo":
                 return f"Revision {change.revision} is undone"
             case "policy_changed":
-                settings = (f"{key} is {value}" for key, value in change.policy.named().items())
+                settings = (f"{key} is {to_json(value).decode()}" for key, value in change.policy.named().items())
                 return f"The policy has changed: {', '.join(settings)}"
         return self._any_change(change)
+
+    def _acceptance(self, proposal: str) -> str:
+        """A dry run's own events take effect only now."""
+        events = next((dry_run.events for dry_run in self._dry_runs if proposal in dry_run.events), {})
+        said = [line for event in events.values() for line in self.of(parse_event(event))]
+        return f"Dry run {proposal} is accepted: {'; '.join(said)}" if said else f"Proposal {proposal} is accepted"
 
     def _any_change(self, change: Any) -> str:
         """For a kind that has no words of its own: its name, and what it is about."""

@@ -1,7 +1,7 @@
 """What has happened to a fleet, and what was done about it. It is worded at once, while the plan has the names."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import islice
 
@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from rerail.model.events import Event
 from rerail.model.orders import PROFIT, Order
-from rerail.model.plan import Plan
+from rerail.model.plan import Plan, Trip
 from rerail.model.revision import Revision
 from rerail.report.happenings import Happenings
 from rerail.report.words import counted, cut_short, first_few, price_words
@@ -115,6 +115,8 @@ def _outcomes(words: Happenings, before: Plan | None, revision: Revision, after:
     if held := [trip for trip, minutes in revision.holds.items() if minutes != had.get(trip)]:
         holds = [f"{words.train(trip)} for {revision.holds[trip]} min" for trip in held[:3]]
         yield f"Held: {first_few(holds, 3, len(held))}"
+    if lifted := lifted_holds(before, after.trips, after.holds) if before else []:
+        yield f"No longer held: {first_few([words.train(trip.id) for trip in lifted[:3]], 3, len(lifted))}"
     if counts := ", ".join(_order_counts(before.orders if before else [], after.orders)):
         yield counts
     elif revision.instructions and not after.orders:
@@ -128,6 +130,14 @@ def _outcomes(words: Happenings, before: Plan | None, revision: Revision, after:
         yield f"Proposed: {first_few(proposed, NAMES)}"
     if revision.notices:
         yield f"Note: {first_few([notice.message for notice in revision.notices[:1]], 1, len(revision.notices))}"
+
+
+def lifted_holds(before: Plan, trips: Sequence[Trip], holds: Mapping[str, int]) -> list[Trip]:
+    """The trains that leave on time after all. A hold also ends when it becomes a part of the train's own times."""
+    if not (ended := before.holds.keys() - holds.keys()):
+        return []
+    departures = {trip.id: trip.departure for trip in before.trips if trip.id in ended}
+    return [trip for trip in trips if trip.departure == departures.get(trip.id)]
 
 
 def _order_counts(before: Sequence[Order], after: Sequence[Order]) -> Iterator[str]:

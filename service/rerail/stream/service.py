@@ -9,7 +9,6 @@ from typing import NoReturn
 
 from rerail.model.errors import InputError
 from rerail.stream.http import Routes, listen, serve_http
-from rerail.stream.kafka.batches import guard_decoding
 from rerail.stream.kafka.connection import describe, raise_if_lasting
 from rerail.stream.kafka.scope import task_scope
 from rerail.stream.logs import configure_logs, log
@@ -33,7 +32,6 @@ def serve(settings: Settings) -> None:
     if not hasattr(os, "fork"):
         raise InputError("the service needs Linux or macOS; on Windows, run its container image")
     configure_logs(settings.log_level)
-    guard_decoding()
     try:
         asyncio.run(Replica(settings).run())
     except Exception as error:

@@ -2,8 +2,8 @@
 
 const MOST_PIXELS = 8e6;
 const CLOSEST_SCALE = 900 / HOUR;
-// The first sheet also holds the heading and the legend.
-const PAPER = { width: 1040, firstHeight: 620, height: 690 };
+// The first sheet also holds the heading and the legend, and on a page without orders the figures.
+const PAPER = { width: 1040, height: 690, belowLegend: 620, belowFigures: 400 };
 const NARROW_HOURS = 7;
 const FOLLOWING_PIXELS = 2;
 
@@ -150,11 +150,11 @@ class Chart {
   }
 
   /** Every chosen row over the hours in sight, cut into pages that each have the time axis. */
-  pages() {
+  pages(firstHeight) {
     const scale = (PAPER.width - labelsWidth(this.data, PAPER.width)) / this.secondsInSight;
     const pages = [];
     for (const line of this.lines) {
-      const room = (pages.length > 1 ? PAPER.height : PAPER.firstHeight) - AXIS_HEIGHT;
+      const room = (pages.length > 1 ? PAPER.height : firstHeight) - AXIS_HEIGHT;
       if (!pages.length || line.top + line.height - pages.at(-1)[0].top > room) pages.push([]);
       pages.at(-1).push(line);
     }

@@ -103,8 +103,8 @@ class ChartPanel {
     if (chart.selected) chart.reveal(chart.selected.line, chart.selected.bar);
   }
 
-  layOutPaper() {
-    this.paper.replaceChildren(...this.chart.pages());
+  layOutPaper(beginsSheet) {
+    this.paper.replaceChildren(...this.chart.pages(beginsSheet ? PAPER.belowLegend : PAPER.belowFigures));
   }
 
   onKey(event) {

@@ -114,7 +114,9 @@ class Page {
     setText(this.top.title, view?.title ?? this.title);
     setText(this.top.clock, this.today() && this.nowInWords());
     setText(this.subtitle, view?.subtitle ?? "");
-    setText(this.message, news?.message ? `${news.message} This page keeps asking.` : "");
+    const message = news?.message || (!view && this.following.data && this.following.first_news.message);
+    setText(this.message, message ? `${message} This page keeps asking.` : "");
+    this.top.search.hidden = Boolean(view && !view.chart);
     this.top.search.placeholder = (!isNarrow() && view?.chart?.search_hint) || "Search";
     this.showTiles(counts);
     if (view?.desk) this.orders.draw();
@@ -176,7 +178,7 @@ class Page {
 
   beforePrint() {
     if (this.view?.desk) this.orders.draw(true);
-    if (this.view?.chart && !document.body.matches(".only-orders, .one-station")) this.rosters.layOutPaper();
+    if (this.view?.chart && !document.body.matches(".only-orders, .one-station")) this.rosters.layOutPaper(Boolean(this.view.desk));
   }
 
   afterPrint() {

@@ -47,7 +47,7 @@ class TimelineSection {
 function drawEpisode({ revision, happenings, outcomes, moves, is_routine: isRoutine, commands }) {
   return html("li", { class: isRoutine ? "episode routine" : "episode" },
     happenings.map(([clock, words, by]) =>
-      html("p", { class: "happening" }, html("time", {}, clock), " ", html("span", {}, words, by && html("small", {}, ` · ${by}`)))),
+      html("p", { class: "happening" }, html("time", {}, clock), " ", html("span", {}, words, by && html("small", {}, ` ·\u00a0${by}`)))),
     html("div", { class: "answer" },
       html("p", {}, html("span", {}, `Revision ${revision}`), drawCommands(commands)),
       outcomes.map((words) => html("p", {}, words)),

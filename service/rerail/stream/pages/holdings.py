@@ -58,7 +58,7 @@ class Holdings:
         self.trials: dict[str, list[Trial]] = {}
         self.refusals: dict[str | None, list[Refusal]] = {}
         """By fleet, the oldest first."""
-        self._checkpoints: dict[int, WorkerCheckpoint] = {}
+        self._progress: defaultdict[int, Progress] = defaultdict(lambda: Progress(WorkerCheckpoint(partitions=0)))
         self._unanswered: defaultdict[int, dict[int, Envelope]] = defaultdict(dict)
         self._states: OrderedDict[str, FleetState] = OrderedDict()
         self._state_bytes = 0
@@ -78,8 +78,7 @@ class Holdings:
         return [envelope for envelopes in self._unanswered.values() for envelope in envelopes.values()]
 
     def first_unanswered(self, partition: int) -> int:
-        checkpoint = self._checkpoints.get(partition)
-        return Progress(checkpoint).first_unanswered if checkpoint else 0
+        return self._progress[partition].first_unanswered
 
     def add_state(self, key: str, value: bytes | None, place: Place) -> None:
         """What cannot be read is for the fleet's worker to report."""
@@ -90,13 +89,12 @@ class Holdings:
                 self.trials[key.removeprefix(DRY_RUNS_KEY)] = Trials.model_validate_json(value or b"{}").trials
         elif key == WORKER_KEY and value:
             with suppress(InputError):
-                self._checkpoints[place.partition] = decode_head(WorkerCheckpoint, key, value)
-            events = self._unanswered[place.partition]
-            for offset in [offset for offset in events if self._is_answered(Place(place.partition, offset))]:
-                del events[offset]
+                progress = self._progress[place.partition] = Progress(decode_head(WorkerCheckpoint, key, value))
+                events = self._unanswered[place.partition].items()
+                self._unanswered[place.partition] = {at: event for at, event in events if progress.needs_answer(at)}
 
     def add_event(self, header: bytes | None, place: Place) -> None:
-        if not self._is_answered(place):
+        if self._progress[place.partition].needs_answer(place.offset):
             events = self._unanswered[place.partition]
             with suppress(ValidationError):
                 events[place.offset] = Envelope.model_validate_json(header or b"")
@@ -112,12 +110,6 @@ class Holdings:
         self.refusals[message.fleet_id] = sorted(refusals, key=lambda refusal: refusal.at)[-REFUSALS:]
         if len(self.refusals) > REFUSING_FLEETS:
             del self.refusals[min(self.refusals, key=lambda name: (name in self.fleets, self.refusals[name][-1].at))]
-
-    def _is_answered(self, place: Place) -> bool:
-        checkpoint = self._checkpoints.get(place.partition)
-        if checkpoint is None or place.offset >= checkpoint.position:
-            return False
-        return not any(first <= place.offset < end for first, end in checkpoint.unanswered)
 
     def _add_fleet(self, key: str, value: bytes | None, place: Place) -> None:
         fleet_id = key.removeprefix(FLEET_KEY)

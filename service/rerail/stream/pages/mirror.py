@@ -9,7 +9,7 @@ from typing import NoReturn
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from rerail.stream.envelope import HEADER
-from rerail.stream.kafka.admin import Cluster
+from rerail.stream.kafka.catalogue import open_catalogue
 from rerail.stream.kafka.connection import Connection, StartAgain, describe
 from rerail.stream.kafka.pieces import Joiner
 from rerail.stream.kafka.scope import task_scope
@@ -17,14 +17,14 @@ from rerail.stream.logs import log
 from rerail.stream.pages.holdings import Holdings, Place
 from rerail.stream.settings import Settings
 from rerail.stream.state import FLEET_KEY, FleetState
-from rerail.stream.topics import Topic
+from rerail.stream.topics import Topic, Topics
 
 TOPICS = (Topic.STATE, Topic.REJECTED, Topic.EVENTS)
 PROBE_SECONDS = 1
 POLL_MS = 250
 SILENCE_SECONDS = 30
 RETRY_SECONDS = 2
-CATCH_UP_SECONDS = 3  # that a request waits, before a fleet is called unknown
+CATCH_UP_SECONDS = 5  # that a request waits, before a fleet is called unknown
 READ_BACK = 2000  # offsets of each partition of the rejections and the events, after a start
 OPTIONS = {"isolation_level": "read_committed"}
 Offsets = Mapping[TopicPartition, int]
@@ -38,7 +38,7 @@ class Mirror:
         """The latest time at which they were known to be all that Kafka has."""
         self.on_revision: Callable[[str], None] = lambda fleet_id: None
         self._settings = settings
-        self._state_topic = ""
+        self._topics = Topics(settings.topic_prefix)
         self._probe_now = asyncio.Event()
         self._caught_up = asyncio.Condition()
 
@@ -66,7 +66,7 @@ class Mirror:
             return state
         key, joiner = FLEET_KEY + fleet_id, Joiner()
         partition, offset = self.holdings.fleets[fleet_id].place
-        place = TopicPartition(self._state_topic, partition)
+        place = TopicPartition(self._topics.name(Topic.STATE), partition)
         connection = Connection(self._settings)
         async with task_scope(), asyncio.timeout(SILENCE_SECONDS), connection.consumer(**OPTIONS) as consumer:
             consumer.assign([place])
@@ -77,12 +77,14 @@ class Mirror:
                     return FleetState.decode(key, record.value or b"")
 
     async def _follow(self, connection: Connection) -> NoReturn:
-        topics = await Cluster(connection).prepare(TOPICS)
-        self._state_topic = topics.name(Topic.STATE)
+        async with asyncio.timeout(SILENCE_SECONDS), open_catalogue(connection) as catalogue:
+            found = await catalogue.identities(TOPICS)
+        if len(found) < len(TOPICS):
+            raise StartAgain("a topic is missing")  # only the session may create it, as it has to note the loss
         places = {
-            TopicPartition(topics.name(topic), number): topic
+            TopicPartition(self._topics.name(topic), number): topic
             for topic in TOPICS
-            for number in range(topics.partitions[topic])
+            for number in range(found[topic].partitions)
         }
         async with (
             connection.consumer(**OPTIONS) as probe,

@@ -17,7 +17,10 @@ from rerail.stream.settings import Settings
 from rerail.stream.state import Summary
 
 HTML, JSON = "text/html; charset=utf-8", "application/json"
+CUT_OFF_SECONDS = 10
+FLEETS_A_SECOND = 200  # a longer list is made anew less often, as that holds up the service's own process
 STARTING = "This replica has not yet read the fleets from Kafka."
+CUT_OFF = "This replica has lost contact with Kafka, and cannot tell whether there is such a fleet."
 LOADING = "This replica is still loading the engine."
 NO_FLEETS = "No fleet has a plan yet. Send one with `rerail send`."
 NO_PLAN = "The service has no plan for this fleet."
@@ -35,6 +38,8 @@ class Reply(NamedTuple):
 class Site:
     def __init__(self, mirror: Mirror, painter: Painter, settings: Settings) -> None:
         self._mirror, self._painter, self._settings = mirror, painter, settings
+        self._fleets = live.fleets_table([], 0)
+        self._listed_at = 0.0
 
     def start_page(self, root: str) -> Reply:
         following = Following(root=root, news=f"{root}news", first_news=self._start_news())
@@ -68,7 +73,7 @@ class Site:
 
     async def _data(self, fleet_id: str) -> tuple[Reply, str]:
         """With the reason, if there is none."""
-        if fleet_id not in self._mirror.holdings.fleets:
+        if fleet_id not in self._mirror.holdings.fleets and self._is_in_touch():
             await self._mirror.catch_up()
         status, why_not = self._obstacle(fleet_id)
         if not why_not and not self._painter.is_ready:
@@ -80,12 +85,15 @@ class Site:
             status, why_not = 500, NOT_DRAWN
         return Reply(status, as_json({"error": why_not}).encode()), why_not
 
+    def _is_in_touch(self) -> bool:
+        return (self._mirror.current_at or 0) > time.time() - CUT_OFF_SECONDS
+
     def _obstacle(self, fleet_id: str) -> tuple[int, str]:
         holdings = self._mirror.holdings
         if self._mirror.current_at is None:
             return 503, STARTING
         if fleet_id not in holdings.fleets:
-            return 404, NO_PLAN
+            return (404, NO_PLAN) if self._is_in_touch() else (503, CUT_OFF)
         return (200, "") if holdings.tag(fleet_id) else (500, UNREADABLE)
 
     def _news(self) -> News:
@@ -94,10 +102,12 @@ class Site:
     def _start_news(self) -> News:
         holdings, news = self._mirror.holdings, self._news()
         news.message = STARTING if news.current_at is None else "" if holdings.fleets else NO_FLEETS
-        lines = (self._line(fleet_id, known.summary, news) for fleet_id, known in holdings.fleets.items())
+        if abs(news.clock - self._listed_at) >= len(self._fleets.rows) // FLEETS_A_SECOND:
+            lines = (self._line(fleet_id, known.summary, news) for fleet_id, known in holdings.fleets.items())
+            self._fleets, self._listed_at = live.fleets_table(lines, news.clock), news.clock
         refusals = (refusal for of_fleet in holdings.refusals.values() for refusal in of_fleet)
         recent, earlier = live.refusal_tables(refusals, news.clock, None)
-        news.alerts = [live.fleets_table(lines, news.clock), live.waiting_table(self._waiting()), recent]
+        news.alerts = [self._fleets, live.waiting_table(self._waiting()), recent]
         news.tables = [earlier]
         return news
 
