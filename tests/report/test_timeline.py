@@ -1,24 +1,31 @@
 """The words for events, and the bounds on what the service keeps for its pages."""
 
 import json
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
 
 import rerail
+from rerail.demo.events import morning
+from rerail.demo.generator import Shape, generate_plan
+from rerail.model.events import PlanEvent, Tick, TimetableChange, UnitAdded, UnitRead
 from rerail.model.messages import Source
 from rerail.model.parsing import parse_document, parse_events
+from rerail.model.revision import Revision
 from rerail.report import timeline
 from rerail.report.happenings import Happenings
 from rerail.report.page import render_page
 from rerail.report.timeline import Entry, Timeline, happenings_of
 from rerail.stream.envelope import Rejection
 from rerail.stream.pages import holdings
+from rerail.stream.pages.drawing import draw
 from rerail.stream.pages.holdings import Holdings, Place
 from rerail.stream.pages.notes import stored_timeline
+from rerail.stream.solver.jobs import PageJob
 from rerail.stream.state import FleetState, WorkerCheckpoint, expand
 from tests.control.desk import Desk, at, closed, failed, reopened, trip
+from tests.endless.years import extension, first_days
 from tests.stream.shuttle import Shuttle, job_for, state_after
 from tests.stream.test_state import SAMPLE
 
@@ -27,6 +34,18 @@ DESK = Desk()
 WORDS = Happenings(datetime.fromisoformat(at("09:00")), DESK.plan, DESK.plan)
 SPELL = {"from": at("10:00"), "until": at("01:00", "2027-05-11")}
 CHANGES = {
+    "T4 leaves the fleet at 12:00": {"kind": "unit_withdrawn", "unit": "T4", "from": at("12:00")},
+    "The visit of T1 to the workshop at 08:00 did not happen": {
+        "kind": "visit_changed",
+        "unit": "T1",
+        "start": at("08:00"),
+        "skipped": True,
+    },
+    "Quay is a new station": {"kind": "station_added", "station": {"id": "Q", "name": "Quay", "turn_minutes": 5}},
+    "Empty runs can now go from Ashby to Q": {
+        "kind": "link_added",
+        "link": {"origin": "ASH", "destination": "Q", "minutes": 5, "km": 3},
+    },
     "T2 failed at Brook": failed("T2", "09:00", station="BRO"),
     "Train 105 (10:00 from Westport) is cancelled": {"kind": "trip_cancelled", "trip": trip("105")},
     "Train 103 (08:00 from Westport) is 1 h 02 later: it arrives at 11:00": {
@@ -103,10 +122,38 @@ def test_the_stored_timeline_skips_idle_ticks_and_a_damaged_one_stops_no_fleet()
     assert [entry.revision for entry in stored_timeline(state_after(fleet.delay(2, 5), state=damaged)).entries] == [4]
 
 
+def test_a_plan_without_an_end_is_drawn_and_its_news_is_worded():
+    long_plan = generate_plan(Shape(trips_per_day=6, days=6, km_limits=True))
+    plan, dawn = first_days(long_plan, 4), morning(long_plan, 2)
+    header, unit = {"fleet_id": plan.fleet_id, "time": dawn}, plan.units[0]
+    level = next(iter(unit.last_maintenance))
+    changes = [
+        UnitRead(unit=unit.id, time=dawn, last_maintenance={level: {"at": dawn - timedelta(hours=1), "km_since": 7}}),
+        UnitAdded(unit=unit.model_copy(update={"id": "N1"})),
+    ]
+    events = [
+        PlanEvent(fleet_id=plan.fleet_id, id="plan", time=morning(plan, 0), plan=plan),
+        TimetableChange(**header, id="news", changes=changes),
+        extension(long_plan, 4, 6, dawn, with_rosters=True),
+        Tick(fleet_id=plan.fleet_id, id="back", time=dawn - timedelta(minutes=30), rewind=True),
+    ]
+    state = None
+    for event in events:
+        before, state = state and state.plan(), state_after(event, state=state)
+        view = json.loads(draw(PageJob(state=state)))
+        revision = parse_document(Revision, expand(state.sections["revision"]))
+        assert view["title"] in render_page(before, [event], revision)
+    said = [words for episode in view["timeline"] for _, words, _ in episode["happenings"]]
+    assert said[0] == "Now is set back to 02:30"
+    assert said[1].startswith("The timetable is extended by 12 trips, until Sat 15 May")
+    assert said[2] == f"{unit.id} has been read: last {level} at 02:00, 7 km since"
+    assert said[3].startswith(f"N1 ({unit.type}) joins the fleet at ")
+
+
 def test_a_revision_of_version_1_is_still_known_to_belong_to_its_plan():
     sections = {name: expand(data) for name, data in FleetState.decode("sample", SAMPLE).sections.items()}
     events = [event for _, event in parse_events(sections["events"])]
-    revision = parse_document(rerail.Revision, sections["revision"])
+    revision = parse_document(Revision, sections["revision"])
     assert "sample, revision 2" in render_page(rerail.parse_plan(sections["before"]), events, revision)
 
 

@@ -19,7 +19,7 @@ def require_own_plan(judge: Judge, verdict: Verdict, period: Span, revision: Rev
 
 
 def _differences(judge: Judge, verdict: Verdict, period: Span, revision: Revision) -> Iterator[str]:
-    figures, before = revision.figures, judge.situation.before
+    figures, before = revision.figures, judge.situation.given
     assignments = verdict.deviations["assignments"]
     amounts = [
         ("revenue", figures.revenue, verdict.money.revenue),

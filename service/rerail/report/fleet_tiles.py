@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from rerail.model.base import DEVIATIONS
 from rerail.model.plan import Plan
 from rerail.model.revision import Figures, Price, Revision
 from rerail.railway.world import World
@@ -10,7 +9,7 @@ from rerail.report.view import Gauge, Tile, Tone
 from rerail.report.words import counted, signed, whole, why_stopped
 from rerail.rules.judge import Judge, Verdict
 from rerail.rules.layout import Layouts
-from rerail.rules.money import count_money
+from rerail.rules.money import sums_of
 
 
 def plan_tiles(judge: Judge, verdict: Verdict) -> list[Tile]:
@@ -67,7 +66,8 @@ def _profit_tile(judge: Judge, figures: Figures) -> Tile:
 def _profit(plan: Plan) -> float:
     """No verdict is needed, and on a large fleet it would hold up the page."""
     world = World(plan)
-    return count_money(world, plan.policy, Layouts(world).of(plan.rosters), [], dict.fromkeys(DEVIATIONS, 0), 0).profit
+    sums = sums_of(world, Layouts(world).of(plan.rosters), [])
+    return sums.revenue - sums.cost
 
 
 def _price_tile(price: Price, currency: str) -> Tile:

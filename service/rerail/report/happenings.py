@@ -40,11 +40,13 @@ class Happenings:
                 names = [self._number(entry.trip) for entry in event.updates]
                 yield f"New demand for {counted(len(names), 'train')}: {first_few(names, TRAINS_NAMED)}".rstrip(": ")
             case "plan":
-                yield f"A new plan, with {counted(len(event.plan.trips), 'trip')} and " + counted(
-                    len(event.plan.units), "unit"
-                )
+                trips, units = counted(len(event.plan.trips), "trip"), counted(len(event.plan.units), "unit")
+                yield f"A new plan, with {trips} and {units}"
+            case "plan_extension":
+                last = [f", until {self.time(max(trip.arrival for trip in event.trips))}"] if event.trips else []
+                yield "".join([f"The timetable is extended by {counted(len(event.trips), 'trip')}", *last])
             case "tick":
-                yield "The clock moved on"
+                yield f"Now is set back to {self.time(event.time)}" if event.rewind else "The clock moved on"
             case _:
                 yield _plainly(event.type)
 
@@ -73,13 +75,11 @@ class Happenings:
     def _activity(self, activity: Activity) -> str:
         return self.train(activity.trip) if activity.kind == "trip" else label(activity)
 
-    def _order(self, order_id: str) -> tuple[str, str]:
-        """Who had it, and what it was."""
-        order = self._orders.get(order_id)
-        if order is None:
-            return "The station", f"order {order_id}"
+    def _reply(self, order_id: str, verb: str) -> str:
+        if (order := self._orders.get(order_id)) is None:
+            return f"The station {verb} order {order_id}"
         station = self._station(order.station)
-        return station, f"order {order_id} ({order.text.partition(f'{station}: ')[2] or order.text})"
+        return f"{station} {verb} order {order_id} ({order.text.partition(f'{station}: ')[2] or order.text})"
 
     def _change(self, change: Change) -> str:
         station = self._station
@@ -123,12 +123,27 @@ class Happenings:
             case "appointment":
                 when = f"at {self.time(change.start)}" if change.start else f"by {self.time(change.by or FOREVER)}"
                 return f"{change.unit} is to have maintenance {change.type} at {change.workshop} {when}"
-            case "order_acknowledged":
-                return "{} has seen {}".format(*self._order(change.order))
-            case "order_refused":
-                return "{} cannot carry out {}".format(*self._order(change.order)) + f": {change.reason}" * bool(
-                    change.reason
+            case "unit_read":
+                readings = (
+                    f"last {name} at {self.time(last.at)}, {whole(last.km_since)} km since"
+                    for name, last in change.last_maintenance.items()
                 )
+                return f"{change.unit} has been read: {'; '.join(readings)}"
+            case "visit_changed":
+                outcome = f"ends at {self.time(change.end)}" if change.end else "did not happen"
+                return f"The visit of {change.unit} to the workshop at {self.time(change.start)} {outcome}"
+            case "unit_added":
+                return f"{change.unit.id} ({change.unit.type}) joins the fleet at {station(change.unit.start.station)}"
+            case "unit_withdrawn":
+                return f"{change.unit} leaves the fleet at {self.time(change.start)}"
+            case "station_added":
+                return f"{change.station.name or change.station.id} is a new station"
+            case "link_added":
+                return f"Empty runs can now go from {station(change.link.origin)} to {station(change.link.destination)}"
+            case "order_acknowledged":
+                return self._reply(change.order, "has seen")
+            case "order_refused":
+                return self._reply(change.order, "cannot carry out") + f": {change.reason}" * bool(change.reason)
             case "accept":
                 return self._acceptance(change.proposal)
             case "move_refused":
@@ -136,7 +151,7 @@ class Happenings:
             case "undo":
                 return f"Revision {change.revision} is undone"
             case "policy_changed":
-                settings = (f"{key} is {to_json(value).decode()}" for key, value in change.policy.named().items())
+                settings = (f"{key} is {_setting(value)}" for key, value in change.policy.named().items())
                 return f"The policy has changed: {', '.join(settings)}"
         return self._any_change(change)
 
@@ -205,6 +220,10 @@ class Happenings:
         if change.station:
             return f"Shunting at {self._station(change.station)}"
         return f"The link from {self._station(change.origin)} to {self._station(change.destination)}"
+
+
+def _setting(value: object) -> str:
+    return value if isinstance(value, str) else to_json(value).decode().removesuffix(".0")
 
 
 def _plainly(name: str) -> str:

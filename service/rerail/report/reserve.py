@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from rerail.railway.wear import Wear, interval, reserve
+from rerail.railway.step import Step
+from rerail.railway.wear import Wear, interval, reserve, wear_after, wear_along
 from rerail.railway.world import World
 from rerail.report.view import Gauge, RowNotes, Table
 from rerail.report.words import moment, whole
 from rerail.rules.layout import Layout
 from rerail.rules.track import Track
-from rerail.rules.walk import Walk
 
 LOW_SHARE = 0.1
 HOUR = 3600
@@ -42,14 +43,11 @@ class UnitReserve:
 
     def __init__(self, world: World, track: Track, time: float) -> None:
         self._world, steps = world, track.steps
-        walk = Walk(world, track)
-        wear = {place: walk.wear for place, _ in walk.steps()} | {len(steps): walk.wear}
-        self.after = [_words(self._allowances(wear[place + 1], step.end)) for place, step in enumerate(steps)]
+        _, *wears = wear_along(world, track.unit, steps)
+        self.after = [_words(self._allowances(wear, step.end)) for wear, step in zip(wears, steps, strict=True)]
         over = next((place for place, step in enumerate(steps) if step.end > time), len(steps))
-        then = wear[over]
-        if steps[over:] and (step := steps[over]).moves and step.start < time:
-            share = (time - step.start) / (step.end - step.start)
-            then = {name: used.after(share * step.km, time - step.start) for name, used in then.items()}
+        under_way = [_until(step, time) for step in steps[over : over + 1] if step.moves and step.start < time]
+        then = wear_after(world, track.unit, [*steps[:over], *under_way], time)
         self.allowances = list(self._allowances(then, time))
         self.words = _words(self.allowances)
         self.next_visit = next((step for step in steps[over:] if not step.moves), None)
@@ -118,6 +116,10 @@ class Reserves:
             deadline = moment(self._world.time(round(self.time + HOUR * allowance.left)))
             return f"{name} by {deadline}" if allowance.left >= 0 else f"{name} overdue since {deadline}"
         return f"{name} within {allowance.text}" if allowance.left >= 0 else f"{name} overdue"
+
+
+def _until(movement: Step, time: float) -> Step:
+    return replace(movement, end=time, km=movement.km * (time - movement.start) / (movement.end - movement.start))
 
 
 def _words(allowances: Iterable[Allowance]) -> str:

@@ -60,7 +60,7 @@ class Timeline(BaseModel):
 
 def entry_of(before: Plan | None, events: Sequence[Event], revision: Revision, after: Plan) -> Entry | None:
     """None for a tick that changes no roster and no hold. `after` has the order book, if there is any."""
-    if all(event.type == "tick" for event in events) and not (revision.rosters or revision.trips):
+    if all(event.type == "tick" and not event.rewind for event in events) and not (revision.rosters or revision.trips):
         return None
     words, is_new_plan = Happenings(revision.time, before, after), any(event.type == "plan" for event in events)
     orders = Counter(order.move for order in after.orders if order.is_open)
@@ -105,7 +105,7 @@ def happenings_of(words: Happenings, events: Sequence[Event]) -> list[Happening]
 def _is_routine(event: Event) -> bool:
     if event.type == "timetable_change":
         return all(change.kind == "order_acknowledged" for change in event.changes)
-    return event.type in ("tick", "demand_update")
+    return event.type == "demand_update" or (event.type == "tick" and not event.rewind)
 
 
 def _outcomes(words: Happenings, before: Plan | None, revision: Revision, after: Plan) -> Iterator[str]:
