@@ -11,7 +11,7 @@ from rerail.model.revision import Revision
 from rerail.railway.world import World
 from rerail.report.commands import tell
 from rerail.report.roster_items import EMPTY_RUN_TERMS, visit_terms
-from rerail.report.timeline import Timeline, lifted_holds
+from rerail.report.timeline import Timeline, lifted_holds, signed_by
 from rerail.report.view import Desk, Order, OrderList
 from rerail.report.words import moment
 from rerail.rules.judge import Judge
@@ -96,11 +96,11 @@ class _Clerk:
             yield from (name for name in world.unit_types if re.search(rf"\b{re.escape(name)}\b", words))
 
     def _why(self, order: BookedOrder, move: Move | None) -> str:
-        by = ": ".join(filter(None, [order.sender, order.reason]))
+        by = signed_by(order)
         if move is None or order.state == "withdrawn":
             return by
-        news = self._news.get(move.revision, [])
-        cause = "for profit" if move.cause == PROFIT else news[0].words if len(news) == 1 else "a repair"
+        news = [line.words for line in self._news.get(move.revision, []) if line.event == move.cause]
+        cause = "for profit" if move.cause == PROFIT else news[0] if len(news) == 1 else f"repairs event {move.cause}"
         return " \N{MIDDLE DOT} ".join(filter(None, [move.id, cause, by]))
 
 

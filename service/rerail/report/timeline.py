@@ -25,6 +25,7 @@ class Happening(BaseModel):
     words: str
     by: str = ""
     """The sender and the reason."""
+    event: str = ""
 
 
 class MadeMove(BaseModel):
@@ -90,9 +91,7 @@ def entry_of(before: Plan | None, events: Sequence[Event], revision: Revision, a
 def happenings_of(words: Happenings, events: Sequence[Event]) -> list[Happening]:
     """The first few in order of time. Where not all fit, those that are no routine are chosen."""
     lines = (
-        Happening(
-            time=event.time, words=cut_short(line), by=cut_short(": ".join(filter(None, [event.sender, event.reason])))
-        )
+        Happening(time=event.time, words=cut_short(line), by=cut_short(signed_by(event)), event=event.id)
         for event in sorted(events, key=_is_routine)
         for line in words.of(event)
     )
@@ -100,6 +99,10 @@ def happenings_of(words: Happenings, events: Sequence[Event]) -> list[Happening]
     if rest := sum(len(getattr(event, "changes", [event])) for event in events) - len(chosen):
         chosen.append(Happening(time=max(event.time for event in events), words=f"and {rest:,} more"))
     return chosen
+
+
+def signed_by(source: Event | Order) -> str:
+    return ": ".join(filter(None, [source.sender, source.reason]))
 
 
 def _is_routine(event: Event) -> bool:

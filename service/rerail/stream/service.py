@@ -25,6 +25,7 @@ __all__ = ["serve"]
 
 RECONNECT_SECONDS = 2
 TOPICS_CHECK_SECONDS = 0.1
+PAGES_STOP_SECONDS = 1  # a reader that takes longer must not hold up the next session
 
 
 def serve(settings: Settings) -> None:
@@ -93,16 +94,17 @@ class Replica:
         while True:
             self._session = Session(self._settings, self._dispatcher, self._metrics)
             async with task_scope():
+                pages = asyncio.create_task(self._keep_pages_current(self._session))
                 try:
-                    async with asyncio.TaskGroup() as tasks:
-                        tasks.create_task(self._keep_pages_current(self._session))
-                        await self._session.run()
+                    await self._session.run()
                 except Exception as error:
                     raise_if_lasting(error)
                     self._metrics.kafka_failures.inc()
                     log.error("no connection to Kafka; trying again", **describe(error))
                 finally:
                     self._session = None
+                    pages.cancel()
+                    await asyncio.wait([pages], timeout=PAGES_STOP_SECONDS)
             await asyncio.sleep(RECONNECT_SECONDS)
 
     async def _keep_pages_current(self, session: Session) -> NoReturn:

@@ -106,8 +106,7 @@ class Mirror:
                 self.holdings, self.current_at = reading.holdings, asked_at
                 async with self._caught_up:
                     self._caught_up.notify_all()
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self._probe_now.wait(), PROBE_SECONDS)
+                await is_set_within(self._probe_now, PROBE_SECONDS)
 
     def _note_revision(self, holdings: Holdings, fleet_id: str) -> None:
         if holdings is self.holdings:
@@ -161,8 +160,7 @@ class _Reading:
             if time.monotonic() - max(began, self._moved_at) > SILENCE_SECONDS:
                 raise StartAgain(f"no records have come for {SILENCE_SECONDS} s")
             self._polled.clear()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._polled.wait(), PROBE_SECONDS)
+            await is_set_within(self._polled, PROBE_SECONDS)
 
     async def _pass_markers(self) -> None:
         """The end of a transaction takes an offset, but is no record."""
@@ -177,3 +175,11 @@ class _Reading:
             self.holdings.add_event(dict(record.headers).get(HEADER), place)
         else:
             self.holdings.add_rejection(record.value)
+
+
+async def is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    """In Python 3.11, `asyncio.wait_for` can swallow a cancellation."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()

@@ -12,7 +12,7 @@ from rerail.stream.kafka.connection import describe
 from rerail.stream.limits import MIB
 from rerail.stream.logs import log
 from rerail.stream.pages.holdings import tag_of
-from rerail.stream.pages.mirror import Mirror
+from rerail.stream.pages.mirror import Mirror, is_set_within
 from rerail.stream.solver.dispatch import CHORE_SECONDS
 from rerail.stream.solver.jobs import PageJob, SolverFailed
 from rerail.stream.solver.pool import Solver, SolverPool
@@ -64,9 +64,7 @@ class Painter:
         """Draw what open pages are about to ask for."""
         try:
             while True:
-                try:
-                    await asyncio.wait_for(self._has_work.wait(), IDLE_SECONDS)
-                except TimeoutError:
+                if not await is_set_within(self._has_work, IDLE_SECONDS):
                     self._watched_at = {name: at for name, at in self._watched_at.items() if self._is_watched(name)}
                     if not (self._watched_at or self._turn.locked()):
                         self._end_process()
