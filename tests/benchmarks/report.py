@@ -115,6 +115,7 @@ def main():
     from_files()
     print()
     served()
+    print(f"\nLoad average after: {os.getloadavg()[0]:.1f}")
 
 
 if __name__ == "__main__":
