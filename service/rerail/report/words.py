@@ -1,7 +1,8 @@
 """Figures and times as the page writes them."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from rerail.model.revision import Price, Revision
@@ -10,6 +11,7 @@ from rerail.report.view import Tile
 MINUS = "\N{MINUS SIGN}"
 QUARTER_HOUR, DAY = 900, 86400
 LONGEST_TEXT = 300
+DAYS_REMEMBERED = 1000
 _STOPPED = {
     "optimal": "optimal",
     "no_improvement": "no further gain found",
@@ -56,11 +58,21 @@ def price_words(price: Price, currency: str) -> str:
 
 
 def moment(time: datetime) -> str:
-    return f"{time:%a} {time.day} {time:%b %H:%M}"
+    return f"{_day(time.date())} {_clock(time)}"
+
+
+@lru_cache(DAYS_REMEMBERED)
+def _day(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b}"
+
+
+def _clock(time: datetime) -> str:
+    """A large page has tens of thousands, for which `strftime` is too slow."""
+    return f"{time.hour:02}:{time.minute:02}"
 
 
 def spell(start: datetime, end: datetime) -> str:
-    return f"{moment(start)} to {f'{end:%H:%M}' if end.date() == start.date() else moment(end)}"
+    return f"{moment(start)} to {_clock(end) if end.date() == start.date() else moment(end)}"
 
 
 def duration(minutes: float) -> str:
