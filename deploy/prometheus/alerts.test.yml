@@ -399,3 +399,21 @@ tests:
           - exp_labels: {severity: info, fleet: north}
             exp_annotations:
               summary: Fleet north has more changed compositions on one day than its limit allows.
+
+  - interval: 1m
+    input_series:
+      - series: rerail_fleet_timetable_left_seconds{instance="a",fleet="north"}
+        values: 173100-60x10 777000x5
+    alert_rule_test:
+      - alertname: RerailTimetableRunningOut
+        eval_time: 5m
+        exp_alerts: []
+      - alertname: RerailTimetableRunningOut
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, fleet: north}
+            exp_annotations:
+              summary: Fleet north has less than two days of timetable left.
+      - alertname: RerailTimetableRunningOut
+        eval_time: 12m
+        exp_alerts: []

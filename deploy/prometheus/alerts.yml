@@ -180,3 +180,10 @@ groups:
           severity: info
         annotations:
           summary: Fleet {{ $labels.fleet }} has more changed compositions on one day than its limit allows.
+
+      - alert: RerailTimetableRunningOut
+        expr: min by (fleet) (rerail_fleet_timetable_left_seconds) < 2 * 86400
+        labels:
+          severity: warning
+        annotations:
+          summary: Fleet {{ $labels.fleet }} has less than two days of timetable left.

@@ -61,7 +61,7 @@ class Prometheus:
 
 @pytest.fixture(scope="module")
 def fleet():
-    return Fleet("north")
+    return Fleet("north", days=5)  # or its timetable would be running out
 
 
 @pytest.fixture(scope="module")

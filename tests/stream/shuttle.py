@@ -51,6 +51,13 @@ class Shuttle:
     def cancellation(self, hour):
         return plans.change(self.zero + hour, {"kind": "trip_cancelled", "trip": "back"}, fleet_id=self.id)
 
+    def extension(self, hour):
+        """The same two trips, a day later."""
+        trips = [plans.trip("out-2", "A", "B", self.zero + 28), plans.trip("back-2", "B", "A", self.zero + 30)]
+        rosters = plans.plan_json(rosters={"U1": ["out-2", "back-2"]})["rosters"]
+        fields = {"fleet_id": self.id, "trips": trips, "rosters": rosters}
+        return parse_event(json.dumps(plans.event_json("plan_extension", self.zero + hour, **fields)))
+
     def tick(self, hour, **fields):
         return parse_event(json.dumps(plans.event_json("tick", self.zero + hour, fleet_id=self.id, **fields)))
 

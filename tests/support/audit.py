@@ -12,6 +12,7 @@ from rerail.model.situation import plan_after
 from rerail.orders.book import order_book
 from rerail.railway.timing import Span
 from rerail.rules.admission import accept, answered_by, keep_proposal
+from rerail.rules.joining import joined_as_in
 from rerail.rules.judge import Judge
 from rerail.stream.publication import member_key
 from rerail.stream.topics import Topic
@@ -62,6 +63,7 @@ def _audit_fleet(deployment, fleet_id):
         plan = _with_accepted_dry_runs(deployment, plan, answered)
         answered_by(plan, answered, revision)
         situation = replace(accept(plan, answered, not_before=revision.time), always_keeps_orders=True)
+        situation = joined_as_in(situation, revision)
         judge, rosters = Judge(situation).with_holds(revision.holds), situation.plan.rosters | revision.rosters
         book = order_book(judge, judge.layout(rosters))
         is_shown = situation.policy.release_minutes is not None
