@@ -2,12 +2,13 @@
 
 import base64
 import json
+import secrets
 from datetime import datetime
 
 import pytest
 
 from rerail.formats.files import write_events
-from rerail.model.events import PlanEvent
+from rerail.model.events import DemandEntry, DemandUpdate, PlanEvent
 from rerail.stream.kafka.admin import Cluster
 from rerail.stream.kafka.connection import Connection
 from rerail.stream.settings import KafkaSettings
@@ -197,6 +198,18 @@ def test_a_reader_cannot_send(broker, deployment):
     deployment.connect()
     assert_refused(send_plan(deployment, login(broker, "PLAIN", "reader")), "an ACL is missing")
     assert deployment.uncommitted(Topic.PLANS) == []
+
+
+def test_a_sender_that_may_not_see_a_topics_limit_is_told_to_set_it(broker, deployment):
+    allow(deployment, [acl for acl in documented_acls() if acl.operation != "DescribeConfigs"])
+    deployment.create(Topic.DEMAND_UPDATES, max_message_bytes=(limit := 140_000))
+    deployment.connect()
+    updates = [DemandEntry(trip=secrets.token_hex(100), demand={"second": 1}) for _ in range(2000)]
+    write_events(file := deployment.folder / "large.jsonl", [DemandUpdate(**Fleet().header("large"), updates=updates)])
+    sender = login(broker, "PLAIN", "sender")
+    assert_refused(deployment.command("send", file, **sender), "RERAIL_KAFKA_MAX_MESSAGE_BYTES")
+    assert deployment.command("send", file, **sender, kafka_max_message_bytes=limit).returncode == 0
+    assert len(deployment.uncommitted(Topic.DEMAND_UPDATES)) == 2
 
 
 def exit_message(replica):

@@ -6,6 +6,11 @@ import pytest
 from aiokafka import AIOKafkaProducer
 
 from rerail.model.parsing import dump
+from rerail.stream.kafka.admin import Cluster
+from rerail.stream.kafka.connection import Connection
+from rerail.stream.kafka.requests import TopicsRequest
+from rerail.stream.refill import stale_topics
+from rerail.stream.settings import KafkaSettings
 from rerail.stream.topics import INPUT_TOPICS, REFILLED, Topic
 from tests.stream.shuttle import Shuttle
 from tests.support.fleets import Fleet
@@ -125,3 +130,12 @@ def test_a_deleted_state_topic_is_told(shared, outage):
     connect_afresh(outage.replica, lambda: shared.delete(Topic.STATE))
     assert shared.config(Topic.STATE)["cleanup.policy"] == "compact"
     assert ("state", "deletion") in losses(outage.replica)
+
+
+def test_without_topic_ids_an_output_that_had_to_be_created_is_filled_again(deployment, monkeypatch):
+    monkeypatch.setattr(TopicsRequest, "_CLASSES", TopicsRequest._CLASSES[:1])  # as with a broker before 2.8
+    settings = KafkaSettings(kafka_bootstrap_servers=deployment.address, topic_prefix=deployment.prefix, partitions=1)
+    cluster = Cluster(Connection(settings))
+    deployment.run(cluster.prepare([Topic.ROSTERS]))
+    topics = deployment.run(cluster.prepare([Topic.ROSTERS, Topic.SEATS]))
+    assert (topics.ids, stale_topics(topics, {})) == ({}, {Topic.SEATS})

@@ -10,7 +10,7 @@ import pytest
 from aiokafka import AIOKafkaProducer
 
 from rerail.model.events import PlanEvent, TimetableChange, TripAdded
-from rerail.model.limits import MAX_UNITS
+from rerail.model.limits import MAX_ID_LENGTH, MAX_UNITS
 from rerail.model.parsing import dump
 from rerail.stream.limits import EVENT_BYTES, KAFKA_BATCH_BYTES, MIB
 from rerail.stream.topics import Topic
@@ -41,9 +41,9 @@ def demand_of(plan, trip_id):
     return set(next(trip for trip in plan.trips if trip.id == trip_id).demand.values())
 
 
-def send_compressed(deployment, codec, values):
+def send_compressed(deployment, codec, values, **batching):
     async def publish():
-        options = {"compression_type": codec, "max_request_size": 200 * MIB, "linger_ms": 20}
+        options = {"compression_type": codec, "max_request_size": 200 * MIB, "linger_ms": 20} | batching
         async with AIOKafkaProducer(bootstrap_servers=deployment.address, **options) as producer:
             sends = [await producer.send(deployment.name(Topic.DEMAND_UPDATES), value, partition=0) for value in values]
             return [await send for send in sends]
@@ -158,6 +158,13 @@ def test_schema_registry_headers_and_cloud_events(shared, fleet):
         shared.send_raw((Topic.DEMAND_UPDATES, wrap(dump(event).encode())), headers=headers)
     audit(shared, fleet.id)
     assert shared.values(Topic.REJECTED, fleet_id=fleet.id) == []
+
+
+def test_an_event_of_exactly_the_largest_size_and_with_the_longest_ids_is_answered(shared, replica):
+    fleet = Fleet("\N{STEAM LOCOMOTIVE}" * MAX_ID_LENGTH)
+    event = fleet.plan_event(id=fleet.id)
+    shared.send_raw((Topic.PLANS, dump(event).encode().ljust(EVENT_BYTES)))
+    assert shared.answer(event)["revision"] == 1
 
 
 def test_bad_messages_are_rejected_with_place_and_reason_and_the_next_is_served(shared, fleet):

@@ -6,7 +6,10 @@ import pytest
 from aiokafka import ConsumerRecord
 
 from rerail.model.errors import InputError
-from rerail.stream.kafka.pieces import Joiner, split
+from rerail.model.messages import Source
+from rerail.stream.assembly import Assembly
+from rerail.stream.kafka.pieces import Joiner, Piece, cut, split
+from rerail.stream.limits import HELD_PIECES
 from rerail.stream.state import Stored, decode_head
 from rerail.stream.topics import Outgoing, Topic
 
@@ -68,3 +71,23 @@ def test_a_replica_that_knows_no_pieces_stops_at_each_of_them(monkeypatch, versi
     for record in written(250):
         with pytest.raises(InputError, match="upgrade Rerail"):
             decode_head(Stored, record.key, record.value)
+
+
+def test_unfinished_events_are_kept_up_to_the_bound_and_then_the_oldest_goes():
+    def begin(number):
+        assembly.add(Piece(1, 2, f"{number:032x}", b"half"), Source(topic="t", partition=0, offset=number))
+
+    assembly = Assembly({}, patience_seconds=3600)
+    for number in range(HELD_PIECES):
+        begin(number)
+    assert list(assembly.give_up(lambda _: True)) == []
+    begin(HELD_PIECES)
+    assert [rejection.source.offset for rejection in assembly.give_up(lambda _: True)] == [0]
+
+
+def test_an_unfinished_event_is_given_up_only_once_all_is_read():
+    assembly = Assembly({}, patience_seconds=0)
+    assembly.add(cut(value_of(250), ROOM)[0], Source(topic="t", partition=0, offset=0))
+    assert list(assembly.give_up(lambda _: False)) == []
+    (rejection,) = assembly.give_up(lambda _: True)
+    assert "only 1 of its 3 pieces" in rejection.reason

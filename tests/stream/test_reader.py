@@ -95,6 +95,22 @@ def test_the_order_of_sending_is_kept_where_a_partition_takes_several_fetches(de
     assert take(deployment, merger, len(partitions)) == [b"%d" % number for number in range(len(partitions))]
 
 
+def test_a_caller_that_gives_up_waiting_finds_no_position_past_what_it_has_not_had(deployment, reader):
+    async def give_up_while_the_ends_are_asked_for():
+        asked = asyncio.Event()
+
+        async def silent_broker(_):
+            asked.set()
+            await asyncio.Future()
+
+        taking = asyncio.create_task(Merger(reader, silent_broker, "plans").take())
+        await asked.wait()
+        taking.cancel()
+        return await reader.position(reader.partitions[0])
+
+    assert deployment.run(give_up_while_the_ends_are_asked_for()) == 1
+
+
 def test_a_transaction_is_waited_for_but_not_for_good(deployment, merger, monkeypatch):
     monkeypatch.setattr("rerail.stream.kafka.merging.OPEN_TRANSACTION_SECONDS", 3600)
 

@@ -1,6 +1,7 @@
 """Topics that take only small messages, and a state topic that Kafka has really compacted."""
 
 import gzip
+import random
 
 import pytest
 from aiokafka import AIOKafkaProducer
@@ -84,7 +85,7 @@ def replica(shared, fleet, interrupted):
     """It has restored what another one wrote."""
     shared.partitions = 1
     shared.create(Topic.STATE, max_message_bytes=LIMIT, cleanup_policy="compact")
-    for topic in (Topic.PLANS, Topic.EVENTS):
+    for topic in (Topic.PLANS, Topic.EVENTS, Topic.REJECTED):
         shared.create(topic, max_message_bytes=LIMIT)
     first = shared.start(time_limit=0.3)
     shared.note(*(events := [fleet.plan_event(), fleet.cancellation()]))
@@ -95,7 +96,7 @@ def replica(shared, fleet, interrupted):
     assert first.stop() == 0
     compact(shared)
     shared.send_raw(pieces_of(interrupted)[-1])
-    return shared.start(time_limit=0.3, plan_wait_seconds=3).wait_ready()
+    return shared.start(time_limit=0.3, plan_wait_seconds=1).wait_ready()
 
 
 def test_a_plan_goes_through_in_pieces_and_is_restored(shared, replica, fleet):
@@ -108,6 +109,15 @@ def test_a_plan_goes_through_in_pieces_and_is_restored(shared, replica, fleet):
     settings = KafkaSettings(kafka_bootstrap_servers=shared.address, topic_prefix=shared.prefix)
     assert shared.run(current_plan(settings, fleet.id)).rosters == plan.rosters
     assert "ghost" not in replica.fleets()
+
+
+def test_a_rejection_quotes_as_much_as_its_topic_takes(shared, replica):
+    noise = random.Random(0).randbytes(30_000).hex()
+    (place,) = shared.send_raw((Topic.DEMAND_UPDATES, noise.encode()))
+    rejection = shared.rejection(source={"topic": place.topic, "partition": 0, "offset": place.offset})
+    assert rejection["truncated"]
+    assert noise.startswith(rejection["message"])
+    assert 1000 < len(rejection["message"]) < LIMIT
 
 
 def test_a_smaller_plan_leaves_no_stale_piece(shared, replica, fleet):

@@ -4,7 +4,7 @@ The intake's read position moves past a piece at once, so the piece is kept in t
 """
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from rerail.model.messages import Source
@@ -15,6 +15,7 @@ from rerail.stream.state import Stored, decode_head
 from rerail.stream.topics import Outgoing, Topic
 
 PIECE_KEY = "intake-piece/"
+LEAST_WAIT_SECONDS = 1
 
 
 class _Head(Stored):
@@ -56,21 +57,21 @@ class Assembly:
         return Rejection(source, "its pieces do not fit together; send it again", None) if value is None else value
 
     def seconds_left(self) -> float | None:
-        """Until one is given up."""
+        """Until one may be given up."""
         oldest = min((event.last_heard for event in self._unfinished.values()), default=None)
-        return None if oldest is None else oldest + self._patience_seconds - time.monotonic()
+        return None if oldest is None else max(LEAST_WAIT_SECONDS, oldest + self._patience_seconds - time.monotonic())
 
-    def give_up(self) -> Iterator[Rejection]:
+    def give_up(self, is_caught_up: Callable[[Source], bool]) -> Iterator[Rejection]:
         """Those whose sender has stopped, and the oldest of the others until the rest fit the bounds."""
         size = sum(event.size for event in self._unfinished.values())
         count = sum(len(event.pieces) for event in self._unfinished.values())
         for digest, event in sorted(self._unfinished.items(), key=lambda item: item[1].last_heard):
             if size > WAITING_BYTES or count > HELD_PIECES:
                 cause = "the limit on pieces that wait is reached"
-            elif time.monotonic() - event.last_heard >= self._patience_seconds:
+            elif time.monotonic() - event.last_heard >= self._patience_seconds and is_caught_up(event.source):
                 cause = f"no more came in {self._patience_seconds:g} s"
             else:
-                return
+                continue
             del self._unfinished[digest]
             size, count = size - event.size, count - len(event.pieces)
             reason = f"only {len(event.pieces)} of its {event.total} pieces are here, and {cause}; send it again"

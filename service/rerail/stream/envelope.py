@@ -11,7 +11,7 @@ from rerail.model.parsing import dump
 from rerail.stream.limits import QUOTED_BYTES, REASON_CHARACTERS
 from rerail.stream.logs import log
 from rerail.stream.state import expand
-from rerail.stream.topics import Outgoing, Topic
+from rerail.stream.topics import Outgoing, Topic, Topics
 
 HEADER = "rerail-envelope"
 EventType = Literal["plan", "plan_extension", "timetable_change", "demand_update", "tick"]
@@ -40,15 +40,22 @@ class Rejection:
     event_id: str | None = None
     type: EventType | None = None
 
-    def record(self) -> Outgoing:
+    def record(self, topics: Topics | None = None) -> Outgoing:
+        """With as much of the message as its topic has room for."""
+        record = self._record(quoted := QUOTED_BYTES)
+        while topics and quoted and topics.why_too_large(record):
+            record = self._record(quoted := quoted // 2)
+        return record
+
+    def _record(self, quoted_bytes: int) -> Outgoing:
         rejected = RejectedMessage(
             fleet_id=self.fleet_id,
             event_id=self.event_id,
             source=self.source,
             reason=self._short_reason(),
             rejected_at=datetime.now(UTC),
-            message=None if self.message is None else self.message[:QUOTED_BYTES].decode(errors="replace"),
-            truncated=len(self.message or b"") > QUOTED_BYTES,
+            message=None if self.message is None else self.message[:quoted_bytes].decode(errors="replace"),
+            truncated=len(self.message or b"") > quoted_bytes,
         )
         return Outgoing(Topic.REJECTED, self.fleet_id, dump(rejected).encode())
 

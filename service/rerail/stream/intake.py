@@ -13,7 +13,6 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from rerail.model.messages import Source
 from rerail.stream.assembly import Assembly
-from rerail.stream.checkpoints import InputPositions
 from rerail.stream.context import Context
 from rerail.stream.envelope import HEADER, Rejection
 from rerail.stream.kafka.batches import why_unreadable
@@ -23,7 +22,7 @@ from rerail.stream.kafka.reader import Reader, read_from
 from rerail.stream.kafka.writer import Writer, partition_of
 from rerail.stream.limits import EVENT_BYTES
 from rerail.stream.solver.jobs import ScreenJob
-from rerail.stream.state import INTAKE_KEY
+from rerail.stream.state import INTAKE_KEY, IntakeCheckpoint
 from rerail.stream.topics import INPUT_TOPICS, Outgoing, Topic
 
 TRANSACTION_MESSAGES = 2000
@@ -39,7 +38,7 @@ class Intake:
         self.is_restored = False
         self._context = context
         self._writer = Writer(context.connection, context.topics, self.name, GROUP)
-        self._checkpoint: InputPositions
+        self._checkpoint: IntakeCheckpoint
         self._assembly: Assembly
 
     async def run(self) -> None:
@@ -59,7 +58,7 @@ class Intake:
         context, topics = self._context, self._context.topics
         stored = await context.read_state(self._writer, 0)
         self._assembly = Assembly(stored, context.settings.plan_wait_seconds)
-        self._checkpoint = context.checkpoint(InputPositions, INTAKE_KEY, stored)
+        self._checkpoint = context.checkpoint(IntakeCheckpoint, INTAKE_KEY, stored)
         before, is_first_start = self._checkpoint.model_copy(deep=True), INTAKE_KEY not in stored
         if is_first_start and await context.catalogue.has_offsets(GROUP):
             context.losses.made_anew(Topic.STATE)
@@ -103,9 +102,12 @@ class Intake:
             if not messages:
                 # Past the ends of senders' transactions too, or retention would seem to have taken messages there.
                 positions = {place: await reader.position(place) for place in reader.partitions}
-            await self._commit([*results, *self._assembly.give_up()], positions)
+            await self._commit([*results, *self._assembly.give_up(self._is_caught_up)], positions)
             if not messages:
                 return
+
+    def _is_caught_up(self, source: Source) -> bool:
+        return self._context.monitor.is_caught_up(TopicPartition(source.topic, source.partition))
 
     async def _screen_some(
         self, messages: deque[ConsumerRecord]
@@ -126,7 +128,7 @@ class Intake:
     async def _commit(self, results: list[Outgoing | Rejection], positions: Mapping[TopicPartition, int]) -> None:
         context = self._context
         self._move_to(positions)
-        records = [result.record() if isinstance(result, Rejection) else result for result in results]
+        records = [result.record(context.topics) if isinstance(result, Rejection) else result for result in results]
         stored = Outgoing(Topic.STATE, INTAKE_KEY, self._checkpoint.encode(), partition=0)
         # A reader goes on at its old position in a topic that was made anew under it.
         await context.catalogue.verify(context.topics)

@@ -4,7 +4,7 @@ MIB = 2**20
 
 EVENT_BYTES = 16 * MIB  # after any gzip is undone
 KAFKA_MESSAGE_BYTES = 32 * MIB  # above EVENT_BYTES, so that a large event is refused with a reason
-LEAST_MESSAGE_BYTES = 2**17  # a rejection with its quote has to fit
+LEAST_MESSAGE_BYTES = 2**17  # as a setting; less is surely a mistake of unit
 SPLIT_BYTES = 128 * MIB  # of a value that is written in pieces
 KAFKA_BATCH_BYTES = 64 * MIB  # a producer's batch, after Kafka's own compression is undone
 BACKLOG_EVENTS = 20_000  # read but unanswered, per partition; the rest stay in Kafka

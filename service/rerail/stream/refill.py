@@ -10,6 +10,7 @@ from rerail.stream.state import FleetState
 from rerail.stream.topics import REFILLED, Outgoing, Topic, Topics
 
 REPUBLISH_SECONDS = 120
+TRANSACTION_RECORDS = 10_000
 
 
 def stale_topics(topics: Topics, known_ids: Mapping[str, str]) -> frozenset[Topic]:
@@ -19,7 +20,7 @@ def stale_topics(topics: Topics, known_ids: Mapping[str, str]) -> frozenset[Topi
 
 
 async def refill(context: Context, writer: Writer, fleets: Mapping[str, FleetState], wanted: frozenset[Topic]) -> None:
-    """A transaction for each fleet. Doing it twice does no harm, so a crash in between needs no record."""
+    """Doing it twice does no harm, so it may take many transactions, and a crash in between needs no record."""
     if not wanted:
         return
     names = sorted(map(context.topics.name, wanted))
@@ -30,8 +31,9 @@ async def refill(context: Context, writer: Writer, fleets: Mapping[str, FleetSta
             context.metrics.solver_failures.labels(failure.cause).inc()
             log.error("not filled again; send the fleet's plan", fleet=fleet_id, topics=names, detail=failure.detail)
             continue
+        for first in range(0, len(records), TRANSACTION_RECORDS):
+            await writer.commit(records[first : first + TRANSACTION_RECORDS], {})
         if records:
-            await writer.commit(records, {})
             context.metrics.refilled.inc(len(records))
             log.info("filled again", fleet=fleet_id, topics=names, records=len(records))
 

@@ -45,6 +45,8 @@ class Checkpoint(Stored):
     """Their form has not changed, so they stop no older replica."""
     partitions: int
     """Of the events topic. Another number would send fleets to partitions that do not have their state."""
+    topic_ids: dict[str, str] = {}
+    """Another id is another topic of the same name. An older replica passes them over."""
 
     def encode(self) -> bytes:
         return self.model_dump_json().encode()

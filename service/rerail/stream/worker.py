@@ -12,7 +12,6 @@ from pydantic import ValidationError
 
 from rerail.model.messages import Source
 from rerail.stream.backlog import Backlog, Progress
-from rerail.stream.checkpoints import EventPositions
 from rerail.stream.context import Context
 from rerail.stream.envelope import HEADER, Envelope, Pending, Rejection
 from rerail.stream.kafka.pieces import Joiner, Piece
@@ -23,7 +22,7 @@ from rerail.stream.logs import LOGGED_EVENT_IDS, log
 from rerail.stream.refill import refill, stale_topics
 from rerail.stream.solver.dispatch import Lane
 from rerail.stream.solver.jobs import Outcome, SolveJob
-from rerail.stream.state import DRY_RUNS_KEY, FLEET_KEY, WORKER_KEY, FleetState
+from rerail.stream.state import DRY_RUNS_KEY, FLEET_KEY, WORKER_KEY, FleetState, WorkerCheckpoint
 from rerail.stream.ticks import DueTick, Ticker
 from rerail.stream.topics import Outgoing, Topic
 
@@ -84,7 +83,7 @@ class Worker:
                 self.fleets[key.removeprefix(FLEET_KEY)] = FleetState.decode(key, value)
             elif key.startswith(DRY_RUNS_KEY):
                 self._dry_runs[key.removeprefix(DRY_RUNS_KEY)] = value
-        checkpoint = context.checkpoint(EventPositions, WORKER_KEY, stored)
+        checkpoint = context.checkpoint(WorkerCheckpoint, WORKER_KEY, stored)
         stale = stale_topics(context.topics, checkpoint.topic_ids)
         await refill(context, self._writer, self.fleets, stale)
         self._progress = await self._resume(checkpoint)
@@ -92,14 +91,14 @@ class Worker:
         if self._progress.settle([]) != checkpoint:
             await self._commit([], [])
 
-    async def _resume(self, checkpoint: EventPositions) -> Progress:
+    async def _resume(self, checkpoint: WorkerCheckpoint) -> Progress:
         """From where the checkpoint says, given what has become of the events topic."""
         context, place = self._context, self.place
         first, end = await context.monitor.start_of(place), await context.monitor.end_of(place)
         if context.topics.is_anew(Topic.EVENTS, checkpoint.topic_ids) or checkpoint.position > end:
             unanswered = sum(len(range(*run)) for run in checkpoint.unanswered)
             context.losses.made_anew(Topic.EVENTS, partition=place.partition, unanswered=unanswered)
-            checkpoint = EventPositions(partitions=context.partitions)
+            checkpoint = WorkerCheckpoint(partitions=context.partitions)
         # A single offset is the end of a transaction, as an event never comes without one.
         if first > checkpoint.position + 1:
             context.losses.deleted_unread(place, range(checkpoint.position, first))
@@ -272,7 +271,7 @@ class Worker:
         async with self._committing:
             checkpoint = self._progress.settle(offsets)
             stored = Outgoing(Topic.STATE, WORKER_KEY, checkpoint.encode(), self.place.partition)
-            records = [*records, *(rejection.record() for rejection in rejections), stored]
+            records = [*records, *(rejection.record(self._context.topics) for rejection in rejections), stored]
             await self._writer.commit(records, {self.place: self._progress.first_unanswered})
         self._context.report(rejections)
 

@@ -33,10 +33,6 @@ STREAM_CODECS: dict[int, Any] = {
 }
 
 
-def guard_decoding() -> None:
-    """A `Connection` does this by itself."""
-
-
 def why_unreadable(record: ConsumerRecord) -> str | None:
     if record.value is not None:
         return None

@@ -17,7 +17,7 @@ from rerail.stream.topics import Topic, Topics
 
 ANSWER_SECONDS = 5
 CHANGE_SECONDS = 10
-WATCH_SECONDS = 1
+WATCH_SECONDS = 2
 SET_ON_THE_TOPIC = 1  # as the source of a setting
 
 

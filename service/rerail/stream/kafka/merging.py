@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Collection, Mapping
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from rerail.stream.kafka.reader import POLL_MS, Reader
+from rerail.stream.kafka.reader import Reader
 
 CATCH_UP_POLL_MS = 50
 # A sender's transaction ends on one partition after another. One that stays open must not hold up every fleet.
@@ -32,7 +32,8 @@ class Merger:
 
     async def take(self) -> list[ConsumerRecord]:
         """Wait for records. None come if the reader has only passed the ends of transactions, or aborted ones."""
-        poll_ms = 0 if any(self._held.values()) else POLL_MS
+        self._reader.forget_stall()
+        poll_ms = 0
         while True:
             drained = [place for place, held in self._held.items() if not held]
             if len(drained) == len(self._held):
@@ -41,11 +42,15 @@ class Merger:
                 fetched = await self._reader.poll(drained, poll_ms)
             for record in fetched:
                 self._held[TopicPartition(record.topic, record.partition)].append(record)
-            records = self._release(await self._behind()) if any(self._held.values()) else []
-            self._reader.held_back = {place: held[0].offset for place, held in self._held.items() if held}
+            self._note_held()  # before the next wait, at which the caller may give up
+            records = self._release(await self._behind()) if self._reader.held_back else []
+            self._note_held()
             if records or not self._reader.held_back:
                 return records
             poll_ms = CATCH_UP_POLL_MS
+
+    def _note_held(self) -> None:
+        self._reader.held_back = {place: held[0].offset for place, held in self._held.items() if held}
 
     async def _behind(self) -> set[TopicPartition]:
         """The partitions with records that are not fetched yet, and that are worth waiting for."""

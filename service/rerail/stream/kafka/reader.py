@@ -37,7 +37,7 @@ class Reader:
 
     async def take(self) -> list[ConsumerRecord]:
         """Wait for records, or until offsets without any are passed. Those of one partition come together, in order."""
-        self._stalled = None  # until now they lay unread because the caller was busy
+        self.forget_stall()
         before = [await self.fetched_to(partition) for partition in self.partitions]
         while not (records := await self.poll(self.partitions, POLL_MS)):
             if before != [await self.fetched_to(partition) for partition in self.partitions]:
@@ -70,6 +70,10 @@ class Reader:
         """As the latest fetch had it."""
         stable, end = self._consumer.last_stable_offset(partition), self._consumer.highwater(partition)
         return stable is not None and bool(stable <= position < end)
+
+    def forget_stall(self) -> None:
+        """Until now, records lay unread because the caller was busy."""
+        self._stalled = None
 
     def fail_if_stalled(self, partition: TopicPartition) -> None:
         """Called when records lie unread. Unless we are busy or a transaction is open, the client has broken down."""

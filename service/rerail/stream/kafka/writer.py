@@ -77,9 +77,6 @@ class Writer:
         self._transaction.add_done_callback(ignore_outcome)  # it may end after its caller was cancelled
         await asyncio.shield(self._transaction)
 
-    async def partitions(self, name: str) -> list[TopicPartition]:
-        return [TopicPartition(name, number) for number in sorted(await self._producer.partitions_for(name))]
-
     async def _transact(self, records: Iterable[Outgoing], offsets: dict[TopicPartition, int]) -> None:
         async with asyncio.timeout(TRANSACTION_SECONDS):
             await self._producer.begin_transaction()

@@ -1,6 +1,5 @@
 """All that a fleet has on the compacted topics, made again from its state."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from rerail.model.messages import RosterMessage, SeatsMessage
@@ -8,6 +7,8 @@ from rerail.model.parsing import dump
 from rerail.model.plan import Plan
 from rerail.model.revision import TripRow
 from rerail.railway.passengers import full_sections
+from rerail.railway.world import World
+from rerail.rules.consist import Formation, formations
 from rerail.stream.publication import account_records, member_key, order_records
 from rerail.stream.solver.jobs import RepublishJob
 from rerail.stream.state import PublishedKeys, expand
@@ -40,21 +41,15 @@ def _seat_records(plan: Plan, keys: PublishedKeys) -> Iterator[Outgoing]:
 
 
 def _trip_rows(plan: Plan) -> Iterator[TripRow]:
-    types = {unit_type.id: unit_type for unit_type in plan.unit_types}
-    units: defaultdict[str, list[str]] = defaultdict(list)
-    seats: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for unit in sorted(plan.units, key=lambda unit: types[unit.type].role == "extra"):
-        for activity in plan.rosters.get(unit.id, []):
-            if activity.kind == "trip":
-                units[activity.trip].append(unit.id)
-                seats[activity.trip].update({} if activity.hauled else types[unit.type].seats)
+    running = formations(World(plan), plan.rosters)
     for trip in plan.trips:
+        units, seats = running.get(trip.id, Formation([], {}))
         yield TripRow(
             trip=trip.id,
-            status="covered" if units[trip.id] else "uncovered",
-            units=units[trip.id],
-            seats=seats[trip.id],
-            seats_before=seats[trip.id],
+            status="covered" if units else "uncovered",
+            units=units,
+            seats=seats,
+            seats_before=seats,
             hold_minutes=plan.holds.get(trip.id, 0),
-            full_sections=full_sections(trip, seats[trip.id]),
+            full_sections=full_sections(trip, seats),
         )
