@@ -52,7 +52,7 @@ def morning():
         ("crowd", "10:25", crowded("111")),
         ("second failure", "10:27", failed("T2", "10:27")),
     ]:
-        before, event = desk.plan, desk.event(time, change, sender="Ann")
+        before, event = desk.plan, desk.event(time, change, sender="Control")
         steps[name] = before, [event], desk.send(event)
     return steps
 
@@ -157,8 +157,10 @@ def test_a_name_that_looks_like_a_flag_is_not_read_as_one():
 def test_the_timeline_the_stranded_train_and_the_cut_trips(show):
     page, revision = show(page_after("failure")), morning()["failure"][2]
     (move,) = (move for move in revision.moves if move.revision == 2)
-    assert words(page.locator(".happening")) == "10:20 T3 failed at Ashby on train 105 · Ann"
-    assert f" · {move.id} · T3 failed at Ashby on train 105 · Ann" in page.locator(".order .why").all_text_contents()
+    assert words(page.locator(".happening")) == "10:20 T3 failed at Ashby on train 105 · Control"
+    assert (
+        f" · {move.id} · T3 failed at Ashby on train 105 · Control" in page.locator(".order .why").all_text_contents()
+    )
     assert words(page.locator(".move")).startswith(f"{move.id}, repair: T3, T4")
     assert words(page.locator(".move b")) == f"{move.worth:+,.0f} EUR"
     assert [row[-1] for row in rows(page, "Stranded trains")] == [revision.stranded[0].text]

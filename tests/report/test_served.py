@@ -112,10 +112,10 @@ def test_a_dry_run_is_accepted_by_its_command_and_a_refusal_is_shown(service, pr
     line = Line(service, "<img src=x> it's/$HOME", partition=1).begin()
     tab.goto(proxy.address + line.path)
     service.send(line.event("07:00", assign("T9", "109"), id="<b>wrong</b>"))
-    service.send(line.event("07:00", crowded("111"), dry_run=True, id="what if", sender="Ann"))
+    service.send(line.event("07:00", crowded("111"), dry_run=True, id="what if", sender="Control"))
     expect(section(tab, "Refused events")).to_contain_text("unknown unit 'T9'")
     assert rows(tab, "Refused events")[0][1:3] == ["<b>wrong</b>", f"T9 is to run train {trip('109')}"]
-    expect(section(tab, "Dry runs")).to_contain_text("Train 111 (16:00 from Westport) expects 280 passengers (Ann)")
+    expect(section(tab, "Dry runs")).to_contain_text("Train 111 (16:00 from Westport) expects 280 passengers (Control)")
     line.tell("06:00")  # the clock alone does not make it stale
     shows_revision(tab, line, 2)
     told = service.command(*shlex.split(copied(section(tab, "Dry runs").locator(".command")))[1:])
