@@ -9,8 +9,7 @@ COPY pyproject.toml README.md ./
 COPY service service
 RUN /opt/rerail/bin/pip install --no-deps .
 # Compiled for a generic processor, the kernels load on any machine of this architecture.
-RUN NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/rerail/kernels /opt/rerail/bin/python -c \
-    "import rerail; rerail.warm_up(planners=True)" \
+RUN NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/rerail/kernels /opt/rerail/bin/rerail warm-up \
     && chmod -R a+rX /opt/rerail/kernels
 
 FROM ${BASE}

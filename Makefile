@@ -16,7 +16,7 @@ install: $(RUNTIME)
 
 # Compiled here once, or each test process would do it for itself.
 kernels: $(DEV)
-	$(PYTHON) -c "import rerail; rerail.warm_up(planners=True)"
+	$(BIN)/rerail warm-up
 
 test: kernels
 	$(PYTHON) -m pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)

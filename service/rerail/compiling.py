@@ -1,17 +1,18 @@
 """The one warm-up that users call."""
 
+from importlib import import_module
+
 __all__ = ["warm_up"]
+
+_ENGINE = "rerail.engine.warm_up"
+_PLANNERS = ("rerail.planning.rostering.phases", "rerail.planning.cyclic.solve", "rerail.planning.workshop.schedule")
 
 
 def warm_up(*, planners: bool = False) -> None:
     """Load the engine's kernels, or compile and keep them. With `planners`, those of the planning commands too."""
-    from rerail.engine import warm_up as engine
+    from rerail.solving.kernels import compile_ahead
 
-    engine.warm_up()
-    if planners:
-        from rerail.planning.cyclic import solve
-        from rerail.planning.rostering import planner
-        from rerail.planning.workshop import schedule
-
-        for solver in (planner, solve, schedule):
-            solver.warm_up()
+    modules = [_ENGINE, *(_PLANNERS if planners else ())]
+    compile_ahead(modules)
+    for module in modules:
+        import_module(module).warm_up()

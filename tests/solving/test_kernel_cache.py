@@ -26,6 +26,31 @@ def step():
     return {}
 """
 CALL = "from rerail.tiny import advance; print(advance(1), sum(advance.stats.cache_hits.values()))"
+# The warm-up itself then finds every kernel on disk.
+SCRIPT = """
+import os
+os.sched_getaffinity = lambda _: {0, 1}
+from rerail.solving import kernels
+from rerail.tiny import first, second, warm_up
+kernels.compile_ahead(["rerail.tiny"])
+warm_up()
+print([sum(each.stats.cache_hits.values()) for each in (first, second)], kernels.compile_ahead(["rerail.tiny"]))
+"""
+TINY = """
+from rerail.solving.kernels import kernel, warms_up
+
+@kernel
+def first(number):
+    return number / 2
+
+@kernel
+def second(number):
+    return number + 1
+
+@warms_up
+def warm_up():
+    second(first(1))
+"""
 
 
 @pytest.fixture
@@ -56,3 +81,24 @@ def test_without_a_folder_to_write_to_it_compiles_in_memory_and_says_so(package)
     done = call(package, package / "tiny.py" / "cache")
     assert done.stdout == "2 0\n"
     assert "compiles in memory; set NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_other_processes_compile_what_a_warm_up_calls(package):
+    (package / "tiny.py").write_text(TINY)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(package.with_name("cache")), "PYTHONPATH": ""}
+
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT], cwd=package.parent, env=environment, capture_output=True, text=True
+    )
+
+    assert (done.stdout, done.stderr) == ("[1, 1] 0\n", "")
+
+
+def test_the_engines_warm_up_runs_as_plain_python():
+    """Or the kernels after the one that fails would be compiled on one core."""
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "RERAIL_COMPILING": "1"}
+    command = [sys.executable, "-W", "ignore", "-c", "import rerail; rerail.warm_up()"]
+
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    assert (done.returncode, done.stderr) == (0, "")

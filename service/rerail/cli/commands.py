@@ -29,5 +29,6 @@ COMMANDS = (
     Command("report", "report", "draw a plan, a revision or another answer as one HTML page"),
     Command("tradeoff", "tradeoff", "show what profit each further change buys"),
     Command("unroll", "unroll", "put dates on cyclic rotations, which gives a plan"),
+    Command("warm-up", "warm_up", "compile every solver now, so that no later command has to"),
     Command("export", "export", "write a plan's rosters as CSV, or the whole plan as tables"),
 )

@@ -3,10 +3,12 @@
 import hashlib
 import os
 import re
+import sys
 import tempfile
 import threading
+import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, wraps
 from pathlib import Path
@@ -16,11 +18,13 @@ import numba
 from numba.core.event import Event, Listener, install_listener, install_timer
 
 from rerail.solving.interrupts import interruptible
+from rerail.solving.parallel import IN_CHILD, compile_in_parallel, recorded
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(r"^from (rerail[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_announcers: list[Callable[[], None]] = []
 
 
 def kernel(function: Function) -> Function:
@@ -55,6 +59,7 @@ def warms_up(exercise: Callable[[], None]) -> Callable[[], float]:
     def warm_up() -> float:
         seconds: list[float] = []
         if not done.is_set():
+            seconds.append(compile_ahead([exercise.__module__]))
             with interruptible(), install_timer("numba:compile", seconds.append):
                 exercise()
             done.set()
@@ -63,27 +68,55 @@ def warms_up(exercise: Callable[[], None]) -> Callable[[], float]:
     return warm_up
 
 
+def compile_ahead(modules: Sequence[str]) -> float:
+    """On all cores, for those of these modules' warm-ups whose kernels are not on disk. Returns the seconds it took."""
+    root = _cache_root()
+    if root is None or IN_CHILD in os.environ:
+        return 0
+    # Numba keeps code by the place of its source, and for one version of itself and of Python.
+    setting = hashlib.sha256(f"{_PACKAGE} {numba.__version__} {sys.version}".encode()).hexdigest()[:8]
+    marks = {module: root / f"{_digest(module)}-{setting}.ready" for module in modules}
+    if not (missing := [module for module, mark in marks.items() if not mark.exists()]):
+        return 0
+    began = time.monotonic()
+    for announce in _announcers:
+        announce()
+    compile_in_parallel(missing)
+    for module in missing:
+        marks[module].touch()
+    return time.monotonic() - began
+
+
 @contextmanager
 def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if a kernel is compiled in this block."""
     announced = threading.Event()
 
+    def once() -> None:
+        if not announced.is_set():
+            announced.set()
+            announce()
+
     class Announcer(Listener):
         def on_start(self, _: Event) -> None:
-            if not announced.is_set():
-                announced.set()
-                announce()
+            once()
 
         def on_end(self, _: Event) -> None:
             pass
 
-    with install_listener("numba:compile", Announcer()):
-        yield
+    _announcers.append(once)
+    try:
+        with install_listener("numba:compile", Announcer()):
+            yield
+    finally:
+        _announcers.remove(once)
 
 
 def _cached(function: Function, **options: Any) -> Function:
     """Numba notices a change only in the kernel's own file. So each state of the sources gets a folder of its own."""
     root, config = _cache_root(), cast(Any, numba.config)
+    if config.DISABLE_JIT and IN_CHILD in os.environ:
+        return cast(Function, recorded(function))
     configured = config.CACHE_DIR
     try:
         config.CACHE_DIR = str(root / _digest(function.__module__)) if root else ""

@@ -60,7 +60,7 @@ def distinct(charges: Charges, wanted: Ints) -> tuple[Ints, Ints]:
         code = int(cost[one] * 1000)
         for entry in range(start, start + count):
             code = code * 1000003 + entry_row[entry] * 31 + int(entry_value[entry])
-        slot = (code * 2654435761 >> 13) & (len(slots) - 1)
+        slot = (np.int64(code) * 2654435761 >> 13) & (len(slots) - 1)
         while slots[slot] >= 0:
             other = firsts[slots[slot]]
             same = cost[one] == cost[other] and count == first_entry[other + 1] - first_entry[other]

@@ -77,7 +77,7 @@ def _intern(
     slots: Ints, node: Ints, owner: Ints, reserves: Floats, states: int, at: int, whose: int, held: Floats
 ) -> int:
     """The number of this state: `states` if it is new."""
-    code = at * 2654435761 + whose * 40503
+    code = np.int64(at) * 2654435761 + np.int64(whose) * 40503
     for r in range(len(held)):
         code = code * 31 + int(max(min(held[r], 1e12), -1e12) * 8)
     slot = (code ^ (code >> 17)) & (len(slots) - 1)
