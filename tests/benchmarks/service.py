@@ -9,16 +9,21 @@ import statistics
 import tempfile
 import time
 from contextlib import nullcontext
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from random import Random
 
+from rerail.demo.day import OPERATING_POLICY
+from rerail.model.events import PlanEvent, TimetableChange, TripChanged
 from rerail.stream.topics import Topic
-from tests.support.fleets import Fleet
+from tests.support.fleets import Fleet, plan_of_this_morning
 from tests.support.service import Deployment, eventually
 from tools.broker import Broker
 
 DEFAULTS = {"time_limit": None, "session_timeout_seconds": None}
 PARTITIONS = 6
 BURST = 10_000
+DELAYS, FEED_SECONDS = 200, 30
 
 
 def large_fleet():
@@ -76,6 +81,28 @@ def burst(deployment, _):
     yield "Added to a timetable change that finds a demand solve running", f"{waited * 1000:.0f} ms", "no waiting"
 
 
+def feed(deployment, args):
+    plan = plan_of_this_morning(trips_per_day=580, days=4)
+    yield send_delays(deployment, plan.model_copy(update={"policy": OPERATING_POLICY}), 40 if args.long else 8)
+
+
+def send_delays(deployment, plan, rounds):
+    """Each train's delay drifts by up to two minutes from one message to the next."""
+    deployment.start(**DEFAULTS, clock="wall").wait_ready()
+    now, rng, seconds = datetime.now(UTC), Random(0), []
+    deployment.ask(PlanEvent(fleet_id=plan.fleet_id, id="plan", time=now, plan=plan))
+    trips = sorted((trip for trip in plan.trips if trip.arrival > now), key=lambda trip: trip.departure)[:DELAYS]
+    late = dict.fromkeys((trip.id for trip in trips), 0)
+    for number in range(rounds):
+        time.sleep(max(0, now.timestamp() + number * FEED_SECONDS - time.time()))
+        late = {trip: abs(minutes + rng.choice((-2, -1, 1, 2))) for trip, minutes in late.items()}
+        changes = [TripChanged(trip=t.id, arrival=t.arrival + timedelta(minutes=late[t.id])) for t in trips]
+        event = TimetableChange(fleet_id=plan.fleet_id, id=f"feed-{number}", time=datetime.now(UTC), changes=changes)
+        seconds.append(timed(deployment, event)[0])
+    what = f"From event to revision: {DELAYS} delays every {FEED_SECONDS} s, {len(plan.units)} units, {rounds} times"
+    return what, percentiles(seconds), "3 s at the 95th"
+
+
 def takeover(deployment, _):
     replicas = [deployment.start(**{**DEFAULTS, "time_limit": 0.2}) for _ in range(2)]
     eventually(lambda: [replica.metric("rerail_partitions") for replica in replicas] == [PARTITIONS // 2] * 2)
@@ -122,7 +149,7 @@ def refusal(deployment, _):
     yield "Refusing a gzip that unpacks to 1 GiB", result, "quick, bounded"
 
 
-PARTS = {part.__name__: part for part in (overhead, burst, takeover, memory, refusal)}
+PARTS = {part.__name__: part for part in (overhead, burst, feed, takeover, memory, refusal)}
 
 
 def main():

@@ -49,7 +49,7 @@ class Answer:
 
 
 def answer(plan, *events, time_limit=AMPLE_SECONDS, seed=0, params=DEFAULT):
-    revision, dual_bound, _ = solve(accept(plan, events), rerail.Options(time_limit=time_limit, seed=seed), params)
+    revision, dual_bound, *_ = solve(accept(plan, events), rerail.Options(time_limit=time_limit, seed=seed), params)
     assert not revision.degraded or (time_limit < AMPLE_SECONDS and revision.solve.stopped == "time_limit")
     return replace(checked(plan, events, revision), dual_bound=dual_bound)
 

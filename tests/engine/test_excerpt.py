@@ -40,7 +40,7 @@ def long_plan(seed=0, is_running=False, **shape):
 def as_for_the_whole_plan(plan, events, options=OPTIONS):
     """Returns the revision, the plan that follows, and the number of trips that the solver saw."""
     situation = accept(plan, events)
-    revision, _, schedule = solve(situation, options, CUTTING)
+    revision, _, schedule, *_ = solve(situation, options, CUTTING)
     judge = Judge(situation).with_holds(revision.holds)
     span = Span(revision.period.start.timestamp(), revision.period.end.timestamp())
     rosters = situation.plan.rosters | revision.rosters

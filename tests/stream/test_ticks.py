@@ -4,10 +4,12 @@ import asyncio
 import json
 import signal
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from rerail.demo.day import OPERATING_POLICY
+from rerail.model.events import PlanEvent, TimetableChange, TripChanged
 from rerail.stream.settings import Settings
 from rerail.stream.solver.dispatch import Dispatcher
 from rerail.stream.solver.jobs import SolverFailed
@@ -16,9 +18,11 @@ from rerail.stream.solver.work import solve
 from rerail.stream.state import FleetState, compress
 from rerail.stream.ticks import RETRY_SECONDS, Ticker
 from rerail.stream.topics import Topic
+from tests.engine.answers import AMPLE_SECONDS
 from tests.stream.shuttle import Shuttle, job_for, state_after
 from tests.support import plans
 from tests.support.audit import audit
+from tests.support.fleets import plan_of_this_morning
 from tests.support.service import eventually
 
 SELDOM = 10**6
@@ -172,3 +176,25 @@ def test_a_release_is_made_once_across_a_kill_and_a_plain_fleet_only_sees_its_ga
     assert audit(deployment)[plain.id].revision == 2
     orders = deployment.values(Topic.ORDERS, fleet_id=timed.id)
     assert [(row["revision"], row["state"]) for row in orders] == [(2, "provisional"), (3, "released")]
+
+
+def test_a_search_that_a_repair_has_put_off_is_made_by_the_next_replica(deployment):
+    now = datetime.now(UTC)
+    policy = OPERATING_POLICY.model_copy(update={"order_cost": 100})
+    plan = plan_of_this_morning(trips_per_day=48, days=4, maintenance_levels=1).model_copy(update={"policy": policy})
+    header = {"fleet_id": plan.fleet_id, "time": now}
+    trip = max(plan.trips, key=lambda trip: trip.departure)
+    late = TripChanged(trip=trip.id, arrival=trip.arrival + timedelta(minutes=1))
+    settings = {"clock": "wall", "tick_gap_seconds": SELDOM, "time_limit": AMPLE_SECONDS}
+    replica = deployment.start(**settings)
+    deployment.ask(PlanEvent(**header, id="plan", plan=plan))
+
+    repaired = deployment.ask(TimetableChange(**header, id="late", changes=[late]))
+    replica.kill()
+    deployment.start(**settings)
+    deployment.wait(lambda: deployment.values(Topic.REVISIONS, revision=3))
+
+    (searched,) = deployment.values(Topic.REVISIONS, revision=3)
+    assert (repaired["solve"]["stopped"], repaired["rosters"]) == ("unchanged", {})
+    assert searched["figures"]["objective"] < searched["figures"]["keep"]["objective"] - policy.order_cost
+    assert audit(deployment)[plan.fleet_id].revision == 3

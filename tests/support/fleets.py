@@ -1,12 +1,20 @@
 """Small generated fleets and their events, for tests of the service."""
 
 import secrets
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import count
+from zoneinfo import ZoneInfo
 
 from rerail.demo.events import Scene, morning
 from rerail.demo.generator import Shape, generate_plan
 from rerail.model.events import DemandEntry, DemandUpdate, PlanEvent, TimetableChange, TripCancelled
+
+
+def plan_of_this_morning(**shape):
+    """For the wall clock. Its time zone is one in which it is now between 8 and 9 on the plan's second day."""
+    zone = f"Etc/GMT{(datetime.now(UTC).hour + 6) % 24 - 14:+}"
+    yesterday = datetime.now(ZoneInfo(zone)).date() - timedelta(days=1)
+    return generate_plan(Shape(**shape, first_day=yesterday, timezone=zone))
 
 
 class Fleet:

@@ -220,6 +220,9 @@ class SearchParams:
     arcs: int = 4000
     nodes: int = 20
     least_gain: float = 0.1  # of the task's tolerance
+    enough_orders: float = 1  # a gap that is worth no more orders counts as closed
+    hopeless_orders: float = 10  # a gap of no more orders is given up after a round that gains less than one ...
+    idle_rounds_for_orders: int = 2  # ... and any gap after so many rounds of neighbourhoods that do
     dear_miss: float = 10  # of the scale: a miss that costs this much more than its multiplier is worth repairing
     miss_bonus: float = 2  # of the scale: added to such a row's multiplier
     # How strongly a unit is drawn into a neighbourhood, beside by the jobs that it shares with those in it.
@@ -271,6 +274,15 @@ class CountingParams:
 
 
 @dataclass(frozen=True)
+class EffortParams:
+    """For a fleet that releases its orders in time and pays for them."""
+
+    least_trips: int = 40  # a smaller period is always searched whole
+    unsearched_seconds: float = 2 * 3600  # at the end of the period, before all of it is searched again
+    near_seconds: float = 3 * 3600  # past the last train that is newly held, for a search near the trouble
+
+
+@dataclass(frozen=True)
 class ExcerptParams:
     least_trips: int = 2000  # a shorter plan is solved whole ...
     least_share_outside: float = 0.3  # ... and so is one of which an excerpt would leave out less than this
@@ -297,6 +309,7 @@ class Params:
     reasons: int = 40  # uncovered trips that are explained
     names_in_a_reason: int = 4
     time: TimeParams = field(default_factory=TimeParams)
+    effort: EffortParams = EffortParams()
     excerpt: ExcerptParams = ExcerptParams()
     repair: RepairParams = RepairParams()
     network: NetworkParams = NetworkParams()

@@ -13,6 +13,7 @@ from rerail.engine.control.decided import decided
 from rerail.engine.control.hauling import with_hauls
 from rerail.engine.control.price import FREE_SHARE, price_of, unimposed
 from rerail.engine.control.starting import first_schedule, is_reopened, judge_from, lost_pins, with_pins
+from rerail.engine.effort import end_of_search, with_effort, with_searched
 from rerail.engine.excerpt.solve import on_an_excerpt
 from rerail.engine.freeze import opened, opened_for_imposed
 from rerail.engine.incumbent import Incumbent, Schedule
@@ -74,7 +75,8 @@ def _solve(situation: Situation, options: Options, params: Params) -> Conclusion
             part, replace(options, time_limit=max(0, options.time_limit - spent)), replace(params, time=time)
         )
 
-    return on_an_excerpt(situation, answer, params.excerpt)
+    situation = with_effort(situation)
+    return with_searched(situation, on_an_excerpt(situation, answer, params.excerpt), params.effort)
 
 
 def _solve_whole(situation: Situation, options: Options, params: Params) -> Conclusion:
@@ -149,6 +151,9 @@ def _released(outcome: Outcome, declined: list[DeclinedWork], budget: Budget) ->
     if outcome.repair:
         schedule, proposals = approved(schedule, outcome.repair, declined, budget.for_repair())
         schedule = with_hauls(schedule) if schedule is outcome.repair else schedule
+    if outcome.is_partial:  # what it has not searched it has not found again
+        units = {unit for move in proposals for unit in move.changes}
+        proposals += (move for move in still_open(schedule) if units.isdisjoint(move.changes))
     if schedule is outcome.best.schedule:
         return outcome, proposals
     best = Incumbent(schedule)
@@ -181,9 +186,12 @@ def _search(options: Options, budget: Budget, params: Params, judge: Judge) -> O
     repaired = best.schedule
     if not judge.world.bases:
         return Outcome(best, None, "unchanged")
+    end = end_of_search(best, period, params.effort)
+    if end == period.start:
+        return Outcome(best, None, "unchanged", is_partial=True)
     try:
         with working(options.seed, budget, params) as search:
-            proof = search.improve(judge, best, period)
+            proof = search.improve(judge, best, period, end)
         if not best.is_unchanged:
             best.schedule = postponed(best.schedule, params, budget.whole.at_least(params.time.naming_seconds))
     except Exception as error:
@@ -191,7 +199,7 @@ def _search(options: Options, budget: Budget, params: Params, judge: Judge) -> O
             raise
         options.on_failure(error)
         return Outcome(best, None, "degraded", None if best.is_first else repaired)
-    return Outcome(best, proof, why_stopped(proof, budget), None if best.is_first else repaired)
+    return Outcome(best, proof, why_stopped(proof, budget, end), None if best.is_first else repaired, end is not None)
 
 
 def _opening_the_freeze(judge: Judge, search: Searching, budget: Budget, params: Params) -> Outcome:

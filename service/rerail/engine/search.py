@@ -12,7 +12,7 @@ from rerail.engine.incumbent import Incumbent, Schedule
 from rerail.engine.lagrangian.solve import Workers
 from rerail.engine.params import Params
 from rerail.engine.period import departures, is_far, widened
-from rerail.engine.problem import Problem
+from rerail.engine.problem import UNRESTRICTED, Problem, Restriction
 from rerail.engine.proof import Proof
 from rerail.engine.stage_one import cover_trips
 from rerail.engine.strategies import History, problems
@@ -27,8 +27,11 @@ class Search(NamedTuple):
     budget: Budget
     params: Params
 
-    def improve(self, judge: Judge, best: Incumbent, period: Span) -> Proof | None:
+    def improve(self, judge: Judge, best: Incumbent, period: Span, end: float | None = None) -> Proof | None:
+        """With an `end`, only what starts before it may change."""
         time, deadline = self.params.time, self.budget.for_solving(judge.activities)
+        if end is not None:
+            return self._solve(judge, best, period, deadline, Restriction(until=end))
         is_widened = best.span.end > period.end and len(departures(judge, period)) <= time.first_answer_trips
         if best.lost_pins or is_widened:
             deadline = deadline.with_overtime(time.first_answer_seconds)
@@ -37,14 +40,18 @@ class Search(NamedTuple):
             self._solve_windows(judge, best, self.budget.for_solving(judge.activities))
         return proof
 
-    def _solve(self, judge: Judge, best: Incumbent, period: Span, deadline: Deadline) -> Proof | None:
+    def _solve(
+        self, judge: Judge, best: Incumbent, period: Span, deadline: Deadline, within: Restriction = UNRESTRICTED
+    ) -> Proof | None:
         """Stage one and stage two, again while a strategy proposes it."""
         history = History(best, deadline)
         with suppress(OutOfTime):
             deadline.require()
-            first = Problem(judge, period, self.params)
+            first = Problem(judge, period, self.params, within)
             if is_counted(first):
-                return self._count(first, best, deadline)
+                return self._count(
+                    first if within == UNRESTRICTED else Problem(judge, period, self.params), best, deadline
+                )
             for problem in problems(first, history):
                 cover = cover_trips(problem, best, self.workers, self.budget, deadline)
                 history.add(name_units(cover, best, self.workers, self.budget, deadline))

@@ -54,7 +54,7 @@ def shorten_period(problem: Problem, history: History) -> Problem | None:
     """The rosters are sound, and the period is too large for the time: part of the gain is better than none."""
     time, times = problem.params.time, departures(problem.judge, problem.period)
     affordable = max(int(time.trips_in_a_second * math.sqrt(history.deadline.remaining)), time.least_first_trips)
-    if not history.best.is_unchanged or len(times) <= time.overreach * affordable:
+    if problem.restriction.until or not history.best.is_unchanged or len(times) <= time.overreach * affordable:
         return None
     return Problem(problem.judge, problem.period, problem.params, replace(UNRESTRICTED, until=times[affordable]))
 

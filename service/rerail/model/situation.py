@@ -72,6 +72,15 @@ class Decisions(NamedTuple):
     refused: Sequence[ProposedMove] = ()
 
 
+class Effort(NamedTuple):
+    """How much a revision has to search."""
+
+    searched_until: float | None = None
+    """Up to this time, in seconds since 1970, earlier revisions have found no more to gain."""
+    is_in_a_hurry: bool = False
+    """A search for profit will follow, so this revision need not wait for one."""
+
+
 class Edges(NamedTuple):
     """What an excerpt has to know of the rest of its plan."""
 
@@ -119,6 +128,8 @@ class Situation:
     """`before` as it really was, if the events add days, units, stations or links."""
     certain: datetime | None = None
     """If now may come from a wrong date, the latest time that has surely come."""
+    effort: Effort | None = None
+    """None leaves it to what this process remembers."""
     edges: Edges | None = None
     """If the plans are excerpts of longer ones."""
 

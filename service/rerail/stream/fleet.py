@@ -12,7 +12,7 @@ from rerail.model.errors import EventRefused
 from rerail.model.events import Event
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision
-from rerail.model.situation import plan_after
+from rerail.model.situation import Effort, plan_after
 from rerail.rules.admission import admit
 from rerail.rules.batch import Refusal
 from rerail.rules.changes.proposals import can_be_accepted, dry_run_of
@@ -40,6 +40,8 @@ class Answer:
     """For a dry run, what it takes to accept it later."""
     untrimmed: Plan | None = None
     """The plan that follows, with what `keep_hours` takes out of it."""
+    searched_until: float | None = None
+    is_search_owed: bool = False
 
 
 def answer(
@@ -50,6 +52,7 @@ def answer(
     degraded: bool = False,
     not_before: datetime | None = None,
     last_revision: int | None = None,
+    effort: Effort | None = None,
 ) -> Answer:
     """Answer all the events that can be accepted with one revision. A degraded one only repairs what is broken.
 
@@ -61,7 +64,7 @@ def answer(
     situation = admission.situation
     if situation is None or not admission.accepted:
         return Answer(plan, plan, None, [], admission.duplicates, admission.refused)
-    situation = replace(situation, always_keeps_orders=True)
+    situation = replace(situation, always_keeps_orders=True, effort=effort)
     if last_revision is not None:
         situation = replace(situation, plan=situation.plan.model_copy(update={"revision": last_revision}))
     try:
@@ -71,7 +74,9 @@ def answer(
         (culprit,) = (event for event in admission.accepted if event.id == refusal.event_id)
         others = [event for event in events if event is not culprit]
         left = replace(options, time_limit=max(0, options.time_limit - (time.monotonic() - started)))
-        rest = answer(plan, others, left, degraded=degraded, not_before=not_before, last_revision=last_revision)
+        rest = answer(
+            plan, others, left, degraded=degraded, not_before=not_before, last_revision=last_revision, effort=effort
+        )
         return replace(rest, refused=[Refusal(culprit, refusal.reason), *rest.refused])
     untrimmed = plan_after(joined_as_in(situation, revision), revision)
     if situation.policy.release_minutes is None:
@@ -88,4 +93,6 @@ def answer(
         conclusion is not None and conclusion.has_dropped_bound,
         dry_run_of(situation, admission.accepted, revision) if is_kept else None,
         untrimmed,
+        conclusion.searched_until if conclusion else None,
+        conclusion is not None and conclusion.is_search_owed,
     )

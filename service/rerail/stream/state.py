@@ -113,6 +113,9 @@ class Summary(BaseModel):
     account: dict[str, float] = {}
     """By figure, that of the latest date that has begun."""
     glance: Glance | None = None
+    searched_until: float | None = None
+    """Up to this time a search has found no more to gain."""
+    is_search_owed: bool = False
 
     @classmethod
     def of(cls, revision: Revision, plan: Plan, published_at: float, glance: Glance | None = None) -> Self:

@@ -13,7 +13,7 @@ from rerail.model.events import Tick
 from rerail.stream.settings import Settings
 from rerail.stream.state import FleetState
 
-Reason = Literal["release", "due", "period"]
+Reason = Literal["release", "due", "period", "search"]
 RETRY_SECONDS = 60  # after a tick that led to no revision
 
 
@@ -28,6 +28,8 @@ class Ticker:
         """`fleets` is a live view of what is committed."""
         self._settings, self._fleets = settings, fleets
         self._failed_at: dict[str, float] = {}
+        self._searched: dict[str, tuple[int, float]] = {}
+        """By fleet, a revision after which a search has found nothing, and how far that has looked."""
 
     def due(self, fleet_id: str, now: float) -> DueTick | None:
         """The most pressing reason for a tick at this time, if there is any."""
@@ -37,11 +39,8 @@ class Ticker:
         outlook, agenda = summary.outlook, summary.outlook.agenda
         if now > agenda.ends_at:
             return None
-        earliest = max(
-            summary.published_at + self._settings.tick_gap_seconds,
-            self._failed_at.get(fleet_id, -math.inf) + RETRY_SECONDS,
-            outlook.now,
-        )
+        retry_at = self._failed_at.get(fleet_id, -math.inf) + RETRY_SECONDS
+        earliest = max(summary.published_at + self._settings.tick_gap_seconds, retry_at, outlook.now)
         times: dict[Reason, float | None] = {
             "release": agenda.release_at,
             "due": agenda.due_at,
@@ -50,7 +49,18 @@ class Ticker:
         for reason, time in times.items():
             if time is not None and (late_seconds := now - max(time, earliest)) > 0:
                 return DueTick(reason, late_seconds)
-        return None
+        # It keeps no distance, or a steady feed would leave it no turn.
+        is_owed = summary.is_search_owed and self._searched.get(fleet_id, (0, 0))[0] != summary.revision
+        return DueTick("search", 0) if is_owed and now > retry_at else None
+
+    def searched_until(self, fleet_id: str) -> float | None:
+        if fleet_id not in self._fleets:
+            return None
+        summary, (revision, until) = self._fleets[fleet_id].summary, self._searched.get(fleet_id, (0, 0))
+        return until if revision == summary.revision else summary.searched_until
+
+    def note_search(self, fleet_id: str, until: float) -> None:
+        self._searched[fleet_id] = self._fleets[fleet_id].summary.revision, until
 
     def event(self, fleet_id: str, now: datetime) -> Tick:
         """For a fleet whose tick is due. The id holds the time, so that no sender can have used it before."""

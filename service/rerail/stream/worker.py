@@ -239,10 +239,15 @@ class Worker:
                 seed=settings.seed,
                 not_before=now if settings.clock == "wall" else None,
                 tick=self._ticker.event(fleet_id, now) if due else None,
+                is_only_a_search=due is not None and due.reason == "search",
+                searched_until=self._ticker.searched_until(fleet_id),
                 dry_runs=self._dry_runs.get(fleet_id),
             )
             outcome = await context.dispatcher.solve(job)
-        if due and outcome.state is None:
+        if outcome.searched_until is not None:
+            self._ticker.note_search(fleet_id, outcome.searched_until)
+            log.info("a search found nothing to gain", fleet=fleet_id)
+        elif due and outcome.state is None:
             self._ticker.note_failure(fleet_id, time.time())
             log.error("a tick led to no revision; trying again later", fleet=fleet_id, reason=due.reason)
         return outcome

@@ -58,8 +58,13 @@ class LagrangianSolver:
         return min(self._to_beat, self._solutions[0].cost if self._solutions else np.inf)
 
     @property
+    def _enough(self) -> float:
+        """A gap that is not worth searching."""
+        return max(self._task.tolerance, self._task.least_gain)
+
+    @property
     def _closed(self) -> bool:
-        task, tolerance = self._task, self._task.tolerance
+        task, tolerance = self._task, self._enough
         if self._solutions and self._cost < self._to_beat:
             # What misses a tail or a stock is of no use, so it is enough to know that nothing can avoid it.
             missed = self._solutions[0].short[task.jobs :]
@@ -101,7 +106,7 @@ class LagrangianSolver:
             root.explore(deadline.share(time.large_exploring_share))
         allowed = allowed.at_least(time.least_refining_share * deadline.remaining)
         cores = params.overtime_cores if deadline.has_overtime else None
-        root.refine(allowed, params.core_size(task.jobs), enough=self._cost - task.tolerance, most_cores=cores)
+        root.refine(allowed, params.core_size(task.jobs), enough=self._cost - self._enough, most_cores=cores)
         self._cut_short = allowed.passed or deadline.has_overtime
         self._take("prices", Found(None, root.bound))
         return root
@@ -121,9 +126,10 @@ class LagrangianSolver:
         whole = self._whole_program(root, size, deadline)
         spare_search = NeighbourhoodSearch(root, self._pricer.alone(), self._seed + 1)
         spare = partial(self._while_waiting, root, spare_search, untried, deadline)
+        before = self._cost
         self._in_pairs("dive", partial(self._dive, root, search, next(untried), deadline), whole, spare=spare)
-        while not self._closed and size < params.most_program_arcs:
-            size *= 2
+        while not self._closed and size < params.most_program_arcs and not self._is_hopeless(before):
+            size, before = 2 * size, self._cost
             # A program that would hardly be loaded in the time left is worth less than a few neighbourhoods.
             if deadline.remaining < self._time.program_seconds_an_arc * size:
                 self._cut_short = True
@@ -132,6 +138,11 @@ class LagrangianSolver:
                 break
             whole = self._whole_program(root, size, deadline)
             self._in_pairs("polish", partial(self._improve, search, deadline), whole, spare=spare)
+
+    def _is_hopeless(self, before: float) -> bool:
+        """A small gap that a whole round has not narrowed is mostly the bound's, and takes long to close."""
+        order = self._task.least_gain
+        return before - self._cost < order and self._cost - self._bound <= self._params.hopeless_orders * order
 
     def _misses_a_tail(self, root: Relaxation) -> bool:
         multipliers, costs = root.best_multipliers[self._task.jobs :], self._task.rows.under_cost[self._task.jobs :]
@@ -160,14 +171,19 @@ class LagrangianSolver:
         return NeighbourhoodSearch(root, Pricer(self._task.network, None, self._task.params.core), self._seed + 1)
 
     def _search(self, searches: list[NeighbourhoodSearch], deadline: Deadline) -> None:
-        idle = 0
-        while self._solutions and not self._closed and not deadline.passed and idle < self._params.idle_rounds:
+        params, order, idle = self._params, self._task.least_gain, 0
+        patience = params.idle_rounds_for_orders if order else params.idle_rounds
+        while self._solutions and not self._closed and not deadline.passed and idle < patience:
             before = self._solutions[0].cost
             self._in_pairs("polish", *(partial(self._improve, search, deadline) for search in searches))
             both_gained = self._solutions[1:] and self._solutions[1].cost < before
             if both_gained and deadline.remaining > self._time.recombining_seconds:
                 self._take("polish", Found(searches[0].recombine(self._solutions[:2], deadline)))
-            idle = 0 if self._solutions[0].cost < before - self._params.least_gain * self._task.tolerance else idle + 1
+            idle = (
+                0
+                if self._solutions[0].cost < before - max(order, params.least_gain * self._task.tolerance)
+                else idle + 1
+            )
 
     def _in_pairs(self, stage: str, *jobs: Callable[[], Found], spare: Callable[[], bool] | None = None) -> None:
         later = self._threads.submit(jobs[1])
@@ -206,7 +222,7 @@ class LagrangianSolver:
         hint = self._solutions[0].routes if self._solutions else []
 
         def run() -> Found:
-            gap = self._params.program_gap * self._task.tolerance
+            gap = self._params.program_gap * self._enough
             outcome = solve_program(core, self._task.rows, hint, deadline, gap, self._seed, self._params.program_nodes)
             # A solution with a route outside the core costs at least the core's reach above the dual bound.
             return Found(outcome.solution, min(outcome.bound, value + core.reach))

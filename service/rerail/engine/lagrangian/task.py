@@ -45,6 +45,8 @@ class RoutingTask:
     is_small: bool = True
     """Whether one integer program can be expected to solve it."""
     params: Params = DEFAULT
+    least_gain: float = 0.0
+    """What one order costs. More search is not worth its time for less."""
 
     @property
     def jobs(self) -> int:

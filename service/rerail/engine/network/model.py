@@ -46,6 +46,7 @@ class StageOneModel:
         self.rows = self.shared.builder.build()
         deadline.require()
         self.constant = constant_cost(problem, self.shared.limits, self.costs) + layout.orders.constant
+        orders = problem.params.search.enough_orders
         self.task = RoutingTask(
             self.network,
             self.rows,
@@ -55,6 +56,7 @@ class StageOneModel:
             precision=0.0 if problem.profile.is_exhaustive else problem.params.network.precision,
             is_small=problem.profile.fits_one_program,
             params=problem.params,
+            least_gain=0.0 if problem.profile.chains_empty_runs else orders * problem.policy.order_cost,
         )
 
     def _warm_start(self) -> Floats:

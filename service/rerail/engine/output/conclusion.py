@@ -22,6 +22,8 @@ class Outcome(NamedTuple):
     """Unless the bound shows the best to be optimal."""
     repair: Schedule | None = None
     """What the search began with, if it has found anything better."""
+    is_partial: bool = False
+    """Earlier revisions have searched the period, so this one has searched near the trouble at most."""
 
 
 class Conclusion(NamedTuple):
@@ -29,6 +31,10 @@ class Conclusion(NamedTuple):
     dual_bound: float | None
     """As stage one gave it, also where the revision does not."""
     schedule: Schedule
+    is_partial: bool
+    searched_until: float | None = None
+    is_search_owed: bool = False
+    """A search of the whole period may well gain more."""
 
     @property
     def has_dropped_bound(self) -> bool:
@@ -36,15 +42,16 @@ class Conclusion(NamedTuple):
         return self.dual_bound is not None and self.revision.figures.bound is None
 
 
-def why_stopped(proof: Proof | None, budget: Budget) -> StopReason:
-    if proof is None or proof.problem.restriction.until is not None:
+def why_stopped(proof: Proof | None, budget: Budget, end: float | None = None) -> StopReason:
+    """`end` is as far as the search was meant to go, if that is not the whole period."""
+    if proof is None or proof.problem.restriction.until not in (None, end):
         return "time_limit"
     has_time_left = not budget.for_solving(proof.problem.judge.activities).passed
     return "no_improvement" if proof.is_finished and has_time_left else "time_limit"
 
 
 def conclude(outcome: Outcome, budget: Budget, params: Params) -> Conclusion:
-    best, proof, stopped, _ = outcome
+    best, proof, stopped, _, is_partial = outcome
     schedule, judge = best.schedule, best.schedule.judge
     dual_bound, bound, carriages = None, None, {}
     if proof and proof.problem.span == best.span:
@@ -71,5 +78,8 @@ def conclude(outcome: Outcome, budget: Budget, params: Params) -> Conclusion:
     )
     budget.lap("describe", revision.figures.objective, revision.figures.bound)
     return Conclusion(
-        revision.model_copy(update={"solve": budget.record(stopped)}), dual_bound, replace(schedule, span=span)
+        revision.model_copy(update={"solve": budget.record(stopped)}),
+        dual_bound,
+        replace(schedule, span=span),
+        is_partial,
     )

@@ -26,6 +26,9 @@ class SolveJob:
     not_before: datetime | None = None
     tick: Tick | None = None
     """The service's own. It is answered only if the events lead to no revision, as any revision moves now."""
+    is_only_a_search: bool = False
+    """The tick is there to look for profit, and leads to no revision if it finds none."""
+    searched_until: float | None = None
     degraded: bool = False
     dry_runs: bytes | None = None
     """Those that can be accepted, as they are stored."""
@@ -34,8 +37,6 @@ class SolveJob:
 @dataclass(frozen=True, kw_only=True)
 class PageJob:
     state: FleetState
-    is_ahead: bool = False
-    """Draw nothing, but get ready for the fleet's next revision."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,8 @@ class Outcome:
     has_dropped_bound: bool = False
     tick: Tick | None = None
     """The job's, if that is what the revision answers."""
+    searched_until: float | None = None
+    """After a search that has found nothing to publish."""
     duplicates: frozenset[int] = frozenset()
     refused: dict[int, str] = field(default_factory=dict)
     """Reasons by offset."""

@@ -16,6 +16,7 @@ from rerail.model.messages import MetricsMessage, OrderMessage, Proposal, Roster
 from rerail.model.parsing import dump, parse_event, parse_plan
 from rerail.model.plan import Plan
 from rerail.model.revision import Revision
+from rerail.model.situation import Effort
 from rerail.report.timeline import Trial
 from rerail.rules.changes.proposals import with_dry_run
 from rerail.stream.fleet import Answer, answer
@@ -86,14 +87,21 @@ def solve(job: SolveJob) -> Outcome:
     options = Options(time_limit=job.time_limit, seed=job.seed)
     last_revision = job.state.summary.revision if job.state and before is None else None
     respond = partial(answer, degraded=job.degraded, not_before=job.not_before, last_revision=last_revision)
-    result = respond(before, events, options)
+    # Only under the wall clock does the service make ticks, and so the search that is put off.
+    is_in_a_hurry = job.not_before is not None and any(e.type == "timetable_change" and not e.dry_run for e in events)
+    searched_until = None if any(event.dry_run for event in events) else job.searched_until
+    result = respond(before, events, options, effort=Effort(searched_until, is_in_a_hurry))
     outcome = Outcome(
         events=job.events,
         duplicates=frozenset(offsets[id(event)] for event in result.duplicates),
         refused={offsets[id(event)]: reason for event, reason in result.refused},
     )
     if job.tick and result.revision is None:
-        result = respond(before, [job.tick], options)
+        result = respond(
+            before, [job.tick], options, effort=Effort(None if job.is_only_a_search else job.searched_until)
+        )
+        if job.is_only_a_search and _has_found_nothing(result):
+            return replace(outcome, searched_until=result.searched_until)
         outcome = replace(outcome, tick=job.tick if result.revision else None)
     revision, plan = result.revision, result.plan
     if revision is None or plan is None:
@@ -105,6 +113,13 @@ def solve(job: SolveJob) -> Outcome:
         return replace(outcome, records=records, dry_runs=kept.value if kept else None)
     records, state = _publish(job, result, revision, plan.model_copy(update={"dry_runs": []}))
     return replace(outcome, records=_fitting(job, records), state=state)
+
+
+def _has_found_nothing(result: Answer) -> bool:
+    before, revision = result.before, result.revision
+    if before is None or revision is None or revision.rosters or revision.holds != before.holds:
+        return False
+    return [move.id for move in revision.proposals] == [move.id for move in before.proposals]
 
 
 def _publish(job: SolveJob, result: Answer, revision: Revision, plan: Plan) -> tuple[list[Outgoing], FleetState]:
@@ -132,7 +147,9 @@ def _publish(job: SolveJob, result: Answer, revision: Revision, plan: Plan) -> t
         if result.before.dry_runs:  # the page needs the one that was accepted
             sections["before"] = compress(dump(result.before).encode())
     _remember(sections["plan"], plan)
-    state = FleetState(Summary.of(revision, revised, time.time(), glance_of(job, result, plan)), sections)
+    searched = {"searched_until": result.searched_until, "is_search_owed": result.is_search_owed}
+    summary = Summary.of(revision, revised, time.time(), glance_of(job, result, plan))
+    state = FleetState(summary.model_copy(update=searched), sections)
     if job.topics.why_too_large(record := _state_record(job, state)):
         state = state.without_page()
         record = _state_record(job, state)
