@@ -89,9 +89,9 @@ def test_now_is_taken_back_with_a_tick(tell):
 
 
 def test_the_event_names_its_sender_and_reason(tell, monkeypatch):
-    monkeypatch.setenv("RERAIL_SENDER", "Ann")
+    monkeypatch.setenv("RERAIL_SENDER", "Control")
     event = tell("cancelled 103 --reason 'no crew' --dry-run")
-    assert (event["sender"], event["reason"], event["dry_run"], event["time"]) == ("Ann", "no crew", True, NOW)
+    assert (event["sender"], event["reason"], event["dry_run"], event["time"]) == ("Control", "no crew", True, NOW)
 
 
 @pytest.mark.parametrize(

@@ -29,12 +29,12 @@ def appointment(unit, **time):
 
 def test_an_assignment_says_what_it_costs_and_who_wanted_it():
     desk = Desk()
-    revision = desk.tell("07:00", assign("T4", "103"), sender="Ann", reason="driver training")
+    revision = desk.tell("07:00", assign("T4", "103"), sender="Control", reason="driver training")
     assert desk.roster("T4")[0] == "103"
     # T4 takes over all the work of T2, which is one order and the same fixed cost.
     assert (revision.price.orders, revision.price.objective, revision.price.profit_lost) == (1, 100, 0)
     assert [(row.sender, row.reason) for row in (*revision.signatures, *desk.orders())] == 2 * [
-        ("Ann", "driver training")
+        ("Control", "driver training")
     ]
     assert desk.plan.moves[0].cause == revision.events[0]
     assert desk.notices("07:01", assign("T4", "103")) == [f"trip {trip('103')} was pinned to T4 already"]

@@ -82,7 +82,7 @@ def test_a_shift(deployment, tmp_path, capsys):
     assert shift.roster("T3")[:4] == ["102", "105", "106/MID", "109"]
     assert shift.released() == [("09:20", "MID", "take", "T2"), ("09:30", "BRO", "take", "T1")]
     on_topic = deployment.wait(lambda: deployment.values(Topic.ORDERS, state="released"))
-    assert (on_topic[0]["sender"], on_topic[0]["reason"]) == ("Ann", "tree on the line")
+    assert (on_topic[0]["sender"], on_topic[0]["reason"]) == ("Control", "tree on the line")
 
     # T4 leaves Westport at 10:20, is at Ashby at 10:45 and ready at 10:55, and at Midtown ready again at 11:33.
     revision = shift.say("failed")
