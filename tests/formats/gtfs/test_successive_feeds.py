@@ -215,6 +215,8 @@ def test_the_plan_remembers_only_what_the_feed_could_take_back(railway):
 def test_the_plan_forgets_a_trip_some_days_after_it_ran(railway):
     railway.poll("07:00", stops(OUT, late("A", 5)), stops(EXTRA, call("A", "10:00", 25), call("D", "11:00", 25)))
     railway.poll("07:00", stops(EXTRA, call("A", "10:05", 25), call("D", "11:05", 25)), day=20)
+    assert len(railway.plan.before_feed) == 2, "one leap of days may be a wrong date"
+    railway.poll("07:01", stops(EXTRA, call("A", "10:06", 25), call("D", "11:06", 25)), day=20)
     assert list(railway.plan.before_feed) == ["extra@2026-04-15"]
 
 
