@@ -36,7 +36,7 @@ def test_an_assignment_says_what_it_costs_and_who_wanted_it():
     assert [(row.sender, row.reason) for row in (*revision.signatures, *desk.orders())] == 2 * [
         ("Control", "driver training")
     ]
-    assert desk.plan.moves[0].cause == revision.events[0]
+    assert (desk.plan.moves[0].cause, desk.plan.moves[0].worth) == (revision.events[0], -100)
     assert desk.notices("07:01", assign("T4", "103")) == [f"trip {trip('103')} was pinned to T4 already"]
 
 

@@ -113,7 +113,9 @@ class Moves:
         """By unit, the trips of the previous rosters that it cannot run; None stands for any other activity."""
         faults = defaultdict(set)
         for fault in (fault for fault in self._judge.faults if fault.at >= self._judge.now):
-            faults[fault.unit].add(fault.activity.trip if fault.activity and fault.activity.kind == "trip" else None)
+            # The trip of a pin is in another roster, and would run.
+            activity = None if fault.rule == "pin" else fault.activity
+            faults[fault.unit].add(activity.trip if activity and activity.kind == "trip" else None)
         return faults
 
     @cached_property
