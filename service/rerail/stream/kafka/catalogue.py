@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResourceType
+from aiokafka.client import ConnectionGroup
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.admin import DescribeConfigsRequest
 
@@ -53,6 +54,9 @@ class Catalogue:
                     response = await client.send(node, request)
             except (KafkaError, TimeoutError) as error:
                 fault = error
+                # One that the network has dropped in silence would be used again for many minutes.
+                if link := client._conns.get((node, ConnectionGroup.DEFAULT)):
+                    link.close()
             else:
                 self._node = node if first is None else self._node
                 return response
