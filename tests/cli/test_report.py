@@ -24,8 +24,9 @@ def files(tmp_path, monkeypatch):
     return plan
 
 
-def test_the_page_and_the_instructions_as_csv_that_runs_nothing(tmp_path):
-    assert main([*WITH_REVISION, "--out", "page.html", "--instructions", "orders.csv", "--separator", ";"]) == 0
+@pytest.mark.parametrize("separator", [";", "semicolon"])
+def test_the_page_and_the_instructions_as_csv_that_runs_nothing(tmp_path, separator):
+    assert main([*WITH_REVISION, "--out", "page.html", "--instructions", "orders.csv", "--separator", separator]) == 0
     assert "tiny, revision 1" in (tmp_path / "page.html").read_text("utf-8")
     rows = list(csv.DictReader((tmp_path / "orders.csv").read_text("utf-8-sig").splitlines(), delimiter=";"))
     assert next(row for row in rows if row["kind"] == "couple") == {

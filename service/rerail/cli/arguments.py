@@ -33,7 +33,12 @@ def add_out(
 
 def add_separator(parser: argparse.ArgumentParser) -> None:
     about = "between the cells of CSV; semicolon goes with a decimal comma (default: comma)"
-    parser.add_argument("--separator", choices=SEPARATORS, default="comma", help=about)
+    parser.add_argument("--separator", type=_separator_name, choices=SEPARATORS, default="comma", help=about)
+
+
+def _separator_name(text: str) -> str:
+    """The sign itself does for its name."""
+    return next((name for name, sign in SEPARATORS.items() if sign == text), text)
 
 
 def input_at_risk(args: argparse.Namespace) -> str | None:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--instructions", type=arguments.writable_file, metavar="FILE.csv", help="also write the instructions as CSV"
     )
-    parser.add_argument("--separator", choices=(",", ";"), default=",", metavar="SIGN", help="of the CSV: , or ;")
+    arguments.add_separator(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -59,7 +59,8 @@ def _report_revision(plan: Plan, args: argparse.Namespace) -> None:
         page = render_page(plan, events, revision)
     write_text(args.out, page)
     if args.instructions:
-        write_text(args.instructions, instructions_as_csv(following, revision, args.separator))
+        separator = arguments.SEPARATORS[args.separator]
+        write_text(args.instructions, instructions_as_csv(following, revision, separator))
         say(f"Wrote {args.instructions}: {counted(len(revision.instructions), 'instruction')}")
 
 
