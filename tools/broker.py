@@ -122,10 +122,6 @@ class Broker:
             self.process.wait()
             self.process = None
 
-    def restart(self):
-        self.stop(gracefully=True)
-        self.start()
-
     def __enter__(self):
         return self.start()
 
