@@ -42,6 +42,9 @@ class TimeParams:
     large_multiplier_share: float = 0.5
     large_exploring_share: float = 0.4  # of all: a dive on poor multipliers fails, so exploring comes before refining
     least_refining_share: float = 0.15
+    quick_exploring_share: float = 0.25
+    quick_refining_share: float = 0.25  # on the whole network, and again on the narrowed one
+    quick_recombining_share: float = 0.4
     dive_share: float = 0.9
     neighbourhood_multiplier_share: float = 0.5
     loosest_limit_share: float = 0.5  # in a trade-off; each further point gets ...
@@ -55,9 +58,12 @@ class TimeParams:
     window_seconds: float = 0.3  # the least that is worth giving to a window
     repairs_to_open: float = 3  # times the repair's seconds: to search again with the freeze open, and describe that
     dive_seconds: float = 0.3
+    searched_jobs: float = 300  # times the root of the seconds left; a task with more gets the quick pass ...
+    quick_rounds: float = 1.2  # ... which dives again while this many times the last dives' seconds are left
+    quick_jobs_a_second: float = 140  # of the time left, for each dive of a quick pass
     recombining_seconds: float = 0.5
     idle_seconds: float = 0.1  # a thread that has waited this long for the other takes up spare work
-    trips_in_a_second: float = 260  # a solve's time grows about with the square of its trips
+    trips_in_a_second: float = 400  # a solve's time grows about with the square of its trips
     least_first_trips: int = 620  # fewer get a finer network, and would be no quicker
     overreach: float = 1.15  # a hurried solve of the whole period is better than a calm one of nearly all
 

@@ -68,9 +68,9 @@ def with_searched(situation: Situation, conclusion: Conclusion, params: EffortPa
         until = situation.effort.searched_until
         is_owed = _is_stale(until, end, params)
     else:
-        # A search that was cut short while it still gained has more to find.
+        # A search that was cut short while it still gained has more to find, but quiet news need not wait for that.
         is_owed = revision.solve.stopped == "time_limit" and bool(revision.rosters)
-        until = None if is_owed or revision.degraded or revision.solve.stopped == "unchanged" else end
+        until = None if revision.degraded or revision.solve.stopped == "unchanged" else end
     left = _Left(situation.plan.rosters | revision.rosters, situation.plan.policy, until)
     _left.put((revision.fleet_id, revision.revision), left)
     return conclusion._replace(searched_until=until, is_search_owed=is_owed)

@@ -5,6 +5,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from rerail.engine.budget import TimeParams
 
@@ -198,6 +199,38 @@ class DiveParams:
 
 
 @dataclass(frozen=True)
+class QuickParams:
+    """The quick pass. Sizes are shares of the usual core's."""
+
+    least_exploring_batches: int = 2  # with the next two, as in RelaxationParams
+    level: float = 4e-3
+    most_batches_a_core: int = 4
+    whole_core: float = 0.4  # the one that the multipliers step on
+    favoured_core: float = 1.2  # the dives keep to its arcs
+    own_core: float = 0.22  # that a dive's own multipliers step on ...
+    own_cores: int = 2  # ... this many times
+    least_jobs: int = 200  # in a dive
+    # As in DiveParams. These dives take back only grave steps, and leave little to integer programs.
+    objective_jump: float = 1.0
+    violation_tolerance: float = 15
+    behind_tolerance: float = 1.5
+    steps_a_core: int = 8
+    last_arcs: int = 1000
+    late_jobs: int = 25
+    late_arcs: int = 1500
+    program_nodes: int = 3
+
+    def relaxation(self, usual: RelaxationParams) -> RelaxationParams:
+        return replace(usual, **self._shared_with(usual))
+
+    def dive(self, usual: DiveParams) -> DiveParams:
+        return replace(usual, core_share=self.own_core, reuse_share=0, **self._shared_with(usual))
+
+    def _shared_with(self, usual: object) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if hasattr(usual, name)}
+
+
+@dataclass(frozen=True)
 class SearchParams:
     """Integer programs on the whole task, and large neighbourhood search."""
 
@@ -318,6 +351,7 @@ class Params:
     relaxation: RelaxationParams = RelaxationParams()
     core: CoreParams = CoreParams()
     dive: DiveParams = DiveParams()
+    quick: QuickParams = QuickParams()
     search: SearchParams = SearchParams()
     counting: CountingParams = CountingParams()
     stage_two: StageTwoParams = StageTwoParams()

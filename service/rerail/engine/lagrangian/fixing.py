@@ -125,7 +125,14 @@ def extend_prefix(
 
 @kernel
 def rule_out(
-    network: Network, decides: Flags, pool: Pool, subgradient: Floats, past: Flags, ban: int, closed: Flags
+    network: Network,
+    decides: Flags,
+    pool: Pool,
+    subgradient: Floats,
+    past: Flags,
+    ban: int,
+    closed: Flags,
+    all_columns: bool,
 ) -> bool:
     """Give up the columns whose next activity is past or that use a closed row, and share their weight out.
 
@@ -137,7 +144,7 @@ def rule_out(
     for unit in range(len(filled)):
         kept, lost = 0.0, 0.0
         for place in range(filled[unit]):
-            if cost[unit, place] < np.inf:
+            if cost[unit, place] < np.inf and (all_columns or weight[unit, place] > 0):
                 step = 0
                 while step < length[unit, place] - 1 and not decides[path[unit, place, step]]:
                     step += 1

@@ -55,9 +55,9 @@ class Neighbourhoods:
         involved = self._master_usage[:, dear_misses].sum(axis=1) + params.share_of_user * is_user
         reduced_cost_gap = floats([cost for cost, _ in usage]) - used @ self._multipliers - self._least
         reduced_cost_gap += params.first_pull_of_miss * task.scale * involved
-        shared = self._master_usage @ (used > 0).T
+        shared = self._master_usage @ floats(used > 0).T
         shunting = floats(used[:, task.in_stock] != 0)
-        kinship = shared + shared.T + params.pull_of_stock * shunting @ shunting.T
+        kinship = shared + shared.T + params.pull_of_stock * (shunting @ shunting.T)
         load = used[:, : task.jobs].sum(axis=1) + params.idle_load
         chosen = np.zeros(len(reduced_cost_gap), np.bool_)
         chosen[np.argmax((reduced_cost_gap + 1e-3) * rng.random(len(reduced_cost_gap)) / (1 + self._tries) ** 2)] = True

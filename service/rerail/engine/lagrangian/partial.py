@@ -137,9 +137,10 @@ class PartialRoutes:
             else:
                 extend_prefix(network, decisions.pauses, self.core, pool, self.prefixes, subgradient, choice)
                 master.closed[:] = task.exclusive & (self.prefixes.left <= 0)
-            stranded = self._rule_out()
+            # Columns without weight can wait until the end, but for a ban, of which only the last is looked for.
+            stranded = self._rule_out(all_columns=choice.arc in self._banned_arcs[-1:])
         self._past |= task.link_time < self.now
-        self._rule_out()
+        self._rule_out(all_columns=True)
         return fractional
 
     def _exceeds_tolerance(self, lost: Floats, time: float) -> bool:
@@ -153,10 +154,11 @@ class PartialRoutes:
             or np.abs(lost).sum() > params.violation_tolerance
         )
 
-    def _rule_out(self) -> bool:
+    def _rule_out(self, all_columns: bool) -> bool:
         master, last_ban = self._master, self._banned_arcs[-1] if self._banned_arcs else -1
         decides, subgradient = self._decisions.decides, master.state.subgradient
-        return rule_out(self._network, decides, master.pool, subgradient, self._past, last_ban, master.closed)
+        pool, closed = master.pool, master.closed
+        return rule_out(self._network, decides, pool, subgradient, self._past, last_ban, closed, all_columns)
 
     def _banned(self) -> Flags:
         banned: Flags = self._past[self._network.link]

@@ -33,7 +33,7 @@ class Relaxation:
         self.master = MasterSolution(task, ints([seed.unit for seed in seeds]), multipliers, self.rows.target)
         self.bound, self.best_multipliers, self.best_least = -np.inf, multipliers, pricer.least
         self.last_core: Core | None = None
-        self._params = task.params.relaxation
+        self.params = task.params.relaxation
         self.dual_bound()
         self.master.take_in(pricer.core(seeds, 0))
 
@@ -43,7 +43,7 @@ class Relaxation:
         A core hides paths from the multipliers, which does no harm only once they are nearly right. This is what gets
         them there.
         """
-        network, master, params = self.task.network, self.master, self._params
+        network, master, params = self.task.network, self.master, self.params
         fleet = network.fleet
         # What a unit is barred from can decide whether a job can be done at all, so such units are priced exactly.
         barred = ints(
@@ -68,7 +68,7 @@ class Relaxation:
 
     def refine(self, deadline: Deadline, size: int, enough: float = np.inf, most_cores: int | None = None) -> None:
         """Steps on cores, where maintenance is kept, until the bound settles or reaches `enough`."""
-        task, master, params = self.task, self.master, self._params
+        task, master, params = self.task, self.master, self.params
         box = params.first_box
         most_size = params.most_core_growth * size
         precision = task.tolerance * (1 if task.is_small else params.large_tolerances)
@@ -92,7 +92,7 @@ class Relaxation:
                 break
 
     def _step_on_core(self, size: int, step_size: StepSize, box: float, deadline: Deadline) -> None:
-        master, params, centre = self.master, self._params, self.master.multipliers
+        master, params, centre = self.master, self.params, self.master.multipliers
         master.take_in(self.pricer.core(self._cheapest, 0))
         core = self.last_core = self.pricer.wide_core([*self._cheapest, *master.support(), *self.seeds], size)
         for batches in range(1, params.most_batches_a_core + 1):
@@ -116,8 +116,14 @@ class Relaxation:
     def core(self, size: int, reach: float = np.inf, routes: Sequence[Route] = ()) -> Core:
         return self.pricer.core([*self._cheapest, *self.master.support(), *self.seeds, *routes], size, reach)
 
+    def favoured_arcs(self, size: int) -> Flags:
+        """Those of a wide core of this size."""
+        favoured = np.zeros(len(self.task.network.link), np.bool_)
+        favoured[self.pricer.wide_core([*self._cheapest, *self.master.support(), *self.seeds], size).original] = True
+        return favoured
+
     def _step_size(self, first_step: float, number: int) -> StepSize:
-        step = min(self._params.top_step, first_step * self._params.step_rise**number)
+        step = min(self.params.top_step, first_step * self.params.step_rise**number)
         usual = self.task.params.step
         return StepSize(step, usual.pricings, usual.steps, usual.most_scale, usual.advance, usual.look_every)
 

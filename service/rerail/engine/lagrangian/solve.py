@@ -1,5 +1,6 @@
 """Solves a routing task: multipliers, dives, and integer programs on the arcs that the multipliers favour."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, wait
 from dataclasses import dataclass
@@ -11,8 +12,10 @@ import numpy as np
 from rerail.engine.lagrangian.core import Route
 from rerail.engine.lagrangian.dive import Dive
 from rerail.engine.lagrangian.neighbourhood_search import NeighbourhoodSearch
+from rerail.engine.lagrangian.network import reduced_costs
 from rerail.engine.lagrangian.pricer import Pricer
 from rerail.engine.lagrangian.program import Found, solve_program
+from rerail.engine.lagrangian.quick_pass import QuickDives, price_roughly
 from rerail.engine.lagrangian.relaxation import Relaxation
 from rerail.engine.lagrangian.task import OFF_OWN_TRIP, RoutingTask, Solution
 from rerail.engine.params import DiveParams
@@ -77,7 +80,7 @@ class LagrangianSolver:
     ) -> Result:
         """`earlier` is the result of the same task with other targets; its multipliers and routes give a start."""
         task, rows, self._to_beat, self._report = self._task, self._task.rows, to_beat, report
-        known = [*self._seeds, *(earlier.routes if earlier else ())]
+        known = [*self._seeds, *self._without_overused_rows(), *(earlier.routes if earlier else ())]
         core, allowed = self._pricer.core(known, 0), deadline.at_least(self._time.warm_start_seconds)
         start = solve_program(core, rows, [], allowed, 0, self._seed, self._params.program_nodes)
         self._take("repair", Found(start.solution))
@@ -86,9 +89,14 @@ class LagrangianSolver:
             multipliers = np.clip(earlier.multipliers, -rows.over_cost, rows.under_cost)
         if deadline.at_least(self._time.dive_seconds if task.is_small else 0).passed:
             return Result(self._solutions, -np.inf, multipliers, finished=False)
-        root = self._relax(multipliers, deadline, explores=earlier is None)
-        if not self._closed:
-            (self._solve_small if task.is_small else self._solve_large)(root, deadline)
+        root = Relaxation(task, self._pricer, self._seeds, multipliers)
+        is_short_of_time = not task.is_small and task.jobs > self._time.searched_jobs * math.sqrt(deadline.remaining)
+        if is_short_of_time and self._solutions:
+            self._pass_quickly(root, deadline)
+        else:
+            self._relax(root, deadline, explores=earlier is None)
+            if not self._closed:
+                (self._solve_small if task.is_small else self._solve_large)(root, deadline)
         finished = self._closed or not (deadline.passed or self._cut_short)
         if not finished:
             self._take("polish", Found(self._spare))
@@ -96,10 +104,37 @@ class LagrangianSolver:
         known += [route for solution in self._solutions for route in solution.routes]
         return Result(self._solutions, self._bound, root.best_multipliers, finished, known)
 
-    def _relax(self, multipliers: Floats, deadline: Deadline, explores: bool) -> Relaxation:
+    def _without_overused_rows(self) -> list[Route]:
+        """Each seed is found alone, so several may claim what only one can have, such as a visit as told."""
+        task = self._task
+        overused = task.exclusive & (task.usage(self._seeds)[1] > task.rows.target)
+        overused[: task.jobs] = False
+        if not overused.any():
+            return []
+        claims = reduced_costs(task.network.arcs, np.where(overused, -OFF_OWN_TRIP, 0.0)) - task.network.arcs.cost
+        return self._pricer.cheapest(task.warm_start + claims, OFF_OWN_TRIP, self._pricer.units)
+
+    def _pass_quickly(self, root: Relaxation, deadline: Deadline) -> None:
+        time, self._cut_short = self._time, True
+        price_roughly(root, self._task.params.quick.whole_core, 1, self._cost - self._enough, deadline)
+        self._take("prices", Found(None, root.bound))
+        if self._closed or deadline.passed:
+            return
+        dives, search, took = QuickDives(root, self._seed), NeighbourhoodSearch(root, self._pricer, self._seed), 0.0
+        while not self._closed and deadline.remaining > time.quick_rounds * took:
+            best, began = self._solutions[0], deadline.elapsed
+            self._in_pairs("dive", *dives.pair(best, best.cost - self._enough, deadline.share(time.dive_share)))
+            self._recombine(search, best.cost, deadline.share(time.quick_recombining_share))
+            took = deadline.elapsed - began
+
+    def _recombine(self, search: NeighbourhoodSearch, before: float, deadline: Deadline) -> None:
+        """If both threads have gained."""
+        if self._solutions[1:] and self._solutions[1].cost < before:
+            self._take("polish", Found(search.recombine(self._solutions[:2], deadline)))
+
+    def _relax(self, root: Relaxation, deadline: Deadline, explores: bool) -> None:
         task, time, params = self._task, self._time, self._task.params.relaxation
         allowed = deadline.share(time.small_multiplier_share if task.is_small else time.large_multiplier_share)
-        root = Relaxation(task, self._pricer, self._seeds, multipliers)
         if explores and task.is_small:
             root.explore(allowed.share(time.small_exploring_share))
         elif explores:
@@ -109,7 +144,6 @@ class LagrangianSolver:
         root.refine(allowed, params.core_size(task.jobs), enough=self._cost - self._enough, most_cores=cores)
         self._cut_short = allowed.passed or deadline.has_overtime
         self._take("prices", Found(None, root.bound))
-        return root
 
     def _solve_small(self, root: Relaxation, deadline: Deadline) -> None:
         """Integer programs on ever more arcs, until they hold every route that could be part of a better solution."""
@@ -176,9 +210,8 @@ class LagrangianSolver:
         while self._solutions and not self._closed and not deadline.passed and idle < patience:
             before = self._solutions[0].cost
             self._in_pairs("polish", *(partial(self._improve, search, deadline) for search in searches))
-            both_gained = self._solutions[1:] and self._solutions[1].cost < before
-            if both_gained and deadline.remaining > self._time.recombining_seconds:
-                self._take("polish", Found(searches[0].recombine(self._solutions[:2], deadline)))
+            if deadline.remaining > self._time.recombining_seconds:
+                self._recombine(searches[0], before, deadline)
             idle = (
                 0
                 if self._solutions[0].cost < before - max(order, params.least_gain * self._task.tolerance)

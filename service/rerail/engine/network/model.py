@@ -1,5 +1,6 @@
 """The model of stage one: bases are routed by name, and extras are counted as they ride along or stand loose."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -113,16 +114,15 @@ def planned_compositions(layout: BaseLayout) -> dict[int, Composition]:
     pulled: dict[Step | str, Composition] = {}
     left_with: dict[Step | str, Composition] = {}
     for base in problem.bases:
-        parts, aboard = problem.parts[base], set(problem.hosted[base])
+        parts, aboard = problem.parts[base], problem.hosted[base]
         last: Step | str = base
         for step in [*(step for step in parts.middle if step.moves), first_movement(parts.tail)]:
-            onward = (
-                set(problem.extras_with(base, step)) if step else {x for x in aboard if _ends_with(problem, x, last)}
-            )
-            if last == base or aboard - onward:
-                left_with[last] = problem.composition(aboard & onward)
+            staying = [extra for extra in aboard if _is_same(_next_movement(problem, extra, last), step)]
+            if last == base or len(staying) < len(aboard):
+                left_with[last] = problem.composition(staying)
             if step is not None:
-                last, aboard, pulled[step] = step, onward, problem.composition(onward)
+                last, aboard = step, problem.extras_with(base, step)
+                pulled[step] = problem.composition(aboard)
     planned = {link: pulled[done.step] for link, done in skeleton.candidate.items() if done.step in pulled}
     planned |= {link: left_with[start.base] for link, start in layout.starts.items()}
     for link, shunt in layout.shunts.items():
@@ -131,6 +131,12 @@ def planned_compositions(layout: BaseLayout) -> dict[int, Composition]:
     return planned
 
 
-def _ends_with(problem: Problem, extra: str, last: Step | str) -> bool:
-    final = first_movement(reversed(problem.judge.previous[extra]))
-    return final is None or final is last or final.start < problem.span.start
+def _next_movement(problem: Problem, extra: str, last: Step | str) -> Step | None:
+    """After this one or, given a base's name, after its head. It may be with another base, and come back later."""
+    parts = problem.parts[extra]
+    after = -math.inf if isinstance(last, str) else last.start
+    return first_movement(step for step in (*parts.middle, *parts.tail) if step.start > after)
+
+
+def _is_same(one: Step | None, other: Step | None) -> bool:
+    return (one and one.key) == (other and other.key)
