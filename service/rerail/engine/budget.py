@@ -58,7 +58,7 @@ class TimeParams:
     window_seconds: float = 0.3  # the least that is worth giving to a window
     repairs_to_open: float = 3  # times the repair's seconds: to search again with the freeze open, and describe that
     dive_seconds: float = 0.3
-    searched_jobs: float = 300  # times the root of the seconds left; a task with more gets the quick pass ...
+    search_seconds_an_arc_and_job: float = 1.4e-8  # with less time, a large task gets the quick pass ...
     quick_rounds: float = 1.2  # ... which dives again while this many times the last dives' seconds are left
     quick_jobs_a_second: float = 140  # of the time left, for each dive of a quick pass
     recombining_seconds: float = 0.5

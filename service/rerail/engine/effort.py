@@ -3,11 +3,13 @@
 What is remembered decides only that. It may be lost, and the whole period is then searched.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 from rerail.engine.excerpt.counting import changed_trips
-from rerail.engine.incumbent import Incumbent
+from rerail.engine.incumbent import Incumbent, Schedule
 from rerail.engine.output.conclusion import Conclusion
 from rerail.engine.params import EffortParams
 from rerail.engine.period import departures
@@ -51,12 +53,23 @@ def end_of_search(repair: Incumbent, period: Span, params: EffortParams) -> floa
     is_sound = repair.is_unchanged and not (has_lost_trips or verdict.violations) and schedule.span == period
     if not is_sound or len(departures(judge, period)) < params.least_trips:
         return None
-    waits = {trip: minutes - judge.world.plan.holds.get(trip, 0) for trip, minutes in schedule.holds.items()}
-    longer = {trip: minutes for trip, minutes in waits.items() if minutes > 0}
-    if judge.policy.hold_cost_per_minute * sum(longer.values()) <= judge.policy.order_cost:
+    dear = list(_dear_waits(schedule))
+    if not dear:
         return period.start
-    end = max(period.start, *(judge.world.trips[trip].departure.timestamp() for trip in longer)) + params.near_seconds
+    end = max(period.start, *dear) + params.near_seconds
     return end if end < period.end else None
+
+
+def _dear_waits(schedule: Schedule) -> Iterator[float]:
+    """When each train leaves that waits longer than before, if its unit's waits cost more than the order to end them."""
+    judge, in_force = schedule.judge, schedule.judge.world.plan.holds
+    longer = (trip for trip, minutes in schedule.holds.items() if minutes > in_force.get(trip, 0))
+    layout = schedule.verdict.layout
+    for unit in {ride.unit for trip in longer if trip in layout.trips for ride in layout.trips[trip].rides}:
+        held = [step for step in layout.tracks[unit].steps if step.hold and step.start >= judge.now]
+        costs = accumulate(judge.policy.hold_cost_per_minute * step.hold for step in reversed(held))
+        if any(cost > judge.told.price(step.start) for step, cost in zip(reversed(held), costs, strict=True)):
+            yield from (step.start for step in held if step.hold > in_force.get(step.id, 0))
 
 
 def with_searched(situation: Situation, conclusion: Conclusion, params: EffortParams) -> Conclusion:
@@ -77,7 +90,7 @@ def with_searched(situation: Situation, conclusion: Conclusion, params: EffortPa
 
 
 def _may_put_off(situation: Situation) -> bool:
-    """Only where far orders are provisional does it cost nothing to find them later."""
+    """Only where far orders are provisional can they be found later without a countermand."""
     policy = situation.policy
     is_special = situation.asked_period or situation.is_new_plan or situation.joined or situation.questions
     is_usual = policy == situation.plan.policy and not (is_special or any(situation.decisions))

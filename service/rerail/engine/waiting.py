@@ -41,16 +41,18 @@ def _shortest_holds(
     world, in_force, holds = judge.world, judge.world.plan.holds, dict(judge.world.holds)
     if not judge.may_hold:
         return holds
-    near = (trip for trip in world.trips.values() if earliest <= trip.departure.timestamp() < period.end)
-    allowed = {
-        trip.id: other_holds(judge.policy, world.scheduled[trip.id], in_force.get(trip.id, 0), period, earliest)
-        for trip in sorted(near, key=lambda trip: trip.departure)
-    }
-    stops = _Stops(judge, rosters, allowed)
+    leaving = {trip.id: trip.departure.timestamp() for trip in world.trips.values()}
+    near = sorted((trip for trip, time in leaving.items() if earliest <= time < period.end), key=leaving.__getitem__)
+    stops = _Stops(judge, rosters, near)
     # One pass is enough, unless a delay has put a train behind the one that it forms.
     for _ in range(MOST_PASSES):
         before = dict(holds)
-        for trip, minutes in ((trip, minutes) for trip, minutes in allowed.items() if minutes):
+        for trip in near:
+            if not (trip in holds or trip in in_force or trip in longest) and stops.has_ample_time(trip, holds):
+                continue
+            minutes = other_holds(judge.policy, world.scheduled[trip], in_force.get(trip, 0), period, earliest)
+            if not minutes:
+                continue
             most = max(minutes[-1], in_force.get(trip, 0))
             needs = (hold_until(world.scheduled[trip], ready) for ready in stops.ready_for(trip, holds))
             need = max([minutes[-1] if trip in longest else minutes[0], *(need for need in needs if need <= most)])
@@ -68,12 +70,26 @@ class _Stops:
         self._shunts = {unit: layout.shunting.of(unit) for unit in layout.tracks}
         self._after_shunting = judge.done.earliest_starts(layout.shunting)
         self._away = {name: spans_of(unit.unavailable) for name, unit in judge.world.units.items()}
+        self._longest_stop = {
+            name: stop_seconds(station, turns=True, shunts=2) for name, station in judge.world.stations.items()
+        }
         self._before: dict[str, list[tuple[Stop, Step]]] = {trip: [] for trip in trips}
         for track in layout.tracks.values():
             for stop in track.stops:
                 step = stop.leaves_by and stop.leaves_by.step
-                if step and step.kind == "trip" and step.id in trips and step.origin == stop.station:
+                if step and step.kind == "trip" and step.id in self._before and step.origin == stop.station:
                     self._before[step.id].append((stop, step))
+
+    def has_ample_time(self, trip: str, holds: dict[str, int]) -> bool:
+        """Whether it plainly need not wait. Most trips are like that, and this is quicker than `ready_for`."""
+        for stop, step in self._before[trip]:
+            is_plain = not (stop.visits or self._away[stop.unit] or step.key in self._after_shunting)
+            if (
+                not is_plain
+                or max(_arrival(stop, holds), self._judge.now) + self._longest_stop[stop.station] > step.start
+            ):
+                return False
+        return True
 
     def ready_for(self, trip: str, holds: dict[str, int]) -> list[float]:
         """When each of its units could leave, if the trips before it have these holds."""
@@ -87,15 +103,17 @@ class _Stops:
     def _ready(self, stop: Stop, step: Step, holds: dict[str, int]) -> float:
         judge, shunts = self._judge, self._shunts[stop.unit]
         station, came_by = judge.world.stations[stop.station], stop.came_by and stop.came_by.step
-        arrived = stop.arrived + (
-            60 * (holds.get(came_by.id, 0) - came_by.hold) if came_by and came_by.kind == "trip" else 0
-        )
         uncouples, couples = shunts.at(stop)
         turns = came_by is not None and judge.world.is_base(stop.unit) and not judge.world.runs_through(came_by, step)
         new = shunts.new_at(stop, judge.planned_shunts[stop.unit])
         return max(
-            arrived + stop_seconds(station, turns=turns, shunts=uncouples + couples),
+            _arrival(stop, holds) + stop_seconds(station, turns=turns, shunts=uncouples + couples),
             judge.now + stop_seconds(station, turns=False, shunts=new),
             self._after_shunting.get(step.key, 0),
             *(visit.step.end + stop_seconds(station, turns=False, shunts=couples) for visit in stop.visits),
         )
+
+
+def _arrival(stop: Stop, holds: dict[str, int]) -> float:
+    came_by = stop.came_by and stop.came_by.step
+    return stop.arrived + (60 * (holds.get(came_by.id, 0) - came_by.hold) if came_by and came_by.kind == "trip" else 0)

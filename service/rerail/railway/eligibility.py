@@ -77,7 +77,6 @@ class Ban:
     """What one unit may not do for a time. This kind forbids everything; a subclass may forbid less."""
 
     rule: ClassVar[BanRule] = "unavailability"
-    allows_hauling: ClassVar[bool] = False
     span: Span
 
     def forbids(self, activity: Placed) -> bool:
@@ -91,8 +90,6 @@ class Ban:
 @dataclass(frozen=True)
 class Immobile(Ban):
     """A unit that has failed can still be hauled."""
-
-    allows_hauling = True
 
     def forbids(self, activity: Placed) -> bool:
         return super().forbids(activity) and not ((step := _step_of(activity)) and step.hauled)

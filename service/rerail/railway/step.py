@@ -7,9 +7,12 @@ from typing import Literal
 from rerail.model.activities import Activity
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Step:
-    """Times are seconds since 1970. A World gives one Step for equal activities, so Steps compare by identity."""
+    """Times are seconds since 1970. A World gives one Step for equal activities, so Steps compare by identity.
+
+    None is ever changed. Freezing them would make each three times as slow to build.
+    """
 
     kind: Literal["trip", "empty_run", "maintenance"]
     id: str

@@ -7,12 +7,11 @@ from datetime import datetime, timedelta, timezone
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from rerail.model.activities import Activity, EmptyRun, Maintenance, TripActivity
+from rerail.model.activities import Activity, TripActivity
 from rerail.model.plan import Plan, UnitType, Workshop
 from rerail.railway.step import Step
 from rerail.railway.timing import spans_of
 
-Steps = Mapping[str, Sequence[Step]]
 RosterMap = Mapping[str, Sequence[Activity]]
 Interval = tuple[float, float]
 
@@ -52,6 +51,13 @@ class World:
         twin = copy.copy(self)
         twin._hold(holds)
         return twin
+
+    def of_plan(self, plan: Plan) -> "World":
+        """Another plan of this fleet. It need not look the trips up again that the two have in common."""
+        other, own = World(plan), self.scheduled
+        trips = (name for name, trip in other.scheduled.items() if trip is own.get(name))
+        other._steps = {name: step for name in trips if (step := self._steps.get(name))}
+        return other
 
     def _hold(self, holds: Mapping[str, int]) -> None:
         self.holds = {trip: minutes for trip, minutes in holds.items() if minutes}
@@ -165,19 +171,19 @@ class World:
         return {unit: [step(activity) for activity in rosters.get(unit, ())] for unit in self.units}
 
     def _look_up(self, activity: Activity, hold: int = 0) -> Step:
-        match activity:
-            case TripActivity():
+        match activity.kind:
+            case "trip":
                 trip = self.scheduled[activity.trip].later(hold)
                 name, origin, destination = trip.id, trip.origin, trip.destination
                 start, end, km, cost = trip.departure.timestamp(), trip.arrival.timestamp(), trip.km, trip.cost
                 key: Hashable = f"trip {name}"  # text remembers its hash, and most keys are those of trips
-            case EmptyRun():
+            case "empty_run":
                 name, origin, destination = activity.id, activity.origin, activity.destination
                 link = self.links.get((origin, destination))
                 km, cost = (link.km, link.cost) if link else (0.0, 0.0)
                 start, end = activity.departure.timestamp(), activity.arrival.timestamp()
                 key = ("empty_run", name, origin, destination, start, end)
-            case Maintenance():
+            case "maintenance":
                 name = f"{activity.type} at {activity.workshop}"
                 origin = destination = self.workshops[activity.workshop].station
                 km, cost = 0.0, self.maintenance_types[activity.type].cost

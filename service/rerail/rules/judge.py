@@ -107,7 +107,7 @@ class Judge:
         before, plan = situation.before, situation.plan
         if not situation.changes and before.rosters == plan.rosters and before.holds == plan.holds:
             return self.previous_layout.shunting
-        return shunting_of(World(before), before.rosters)
+        return shunting_of(self.world.of_plan(before), before.rosters)
 
     @cached_property
     def done(self) -> Done:

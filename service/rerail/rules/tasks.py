@@ -59,7 +59,7 @@ def run_subject(run: Placed) -> str:
 
 
 def subject_of(movement: Step) -> str:
-    return f"trip {movement.id}" if movement.kind == "trip" else run_subject(movement)
+    return str(movement.key) if movement.kind == "trip" else run_subject(movement)
 
 
 def source_of(stop: Stop) -> str:

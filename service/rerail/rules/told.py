@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 from rerail.model.situation import Situation
-from rerail.railway.world import World
 from rerail.rules.shunting import Shunting, shunting_of
 from rerail.rules.tasks import Key, Task, Tasks, tasks_of
 from rerail.rules.violation import Violation, blame
@@ -63,7 +62,7 @@ class Told:
         if not (plan.published and (plan.published.rosters or plan.published.starts)) and units == plan.units:
             return self.before
         published = plan.as_published(units)
-        return tasks_of(shunting_of(World(published), published.rosters))
+        return tasks_of(shunting_of(self._before.world.of_plan(published), published.rosters))
 
     @cached_property
     def before(self) -> Tasks:

@@ -1,6 +1,5 @@
 """Solves a routing task: multipliers, dives, and integer programs on the arcs that the multipliers favour."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, wait
 from dataclasses import dataclass
@@ -90,10 +89,7 @@ class LagrangianSolver:
         if deadline.at_least(self._time.dive_seconds if task.is_small else 0).passed:
             return Result(self._solutions, -np.inf, multipliers, finished=False)
         root = Relaxation(task, self._pricer, self._seeds, multipliers)
-        is_short_of_time = not task.is_small and task.jobs > self._time.searched_jobs * math.sqrt(deadline.remaining)
-        if is_short_of_time and self._solutions:
-            self._pass_quickly(root, deadline)
-        else:
+        if not self._lacks_time(deadline) or self._pass_quickly(root, deadline):
             self._relax(root, deadline, explores=earlier is None)
             if not self._closed:
                 (self._solve_small if task.is_small else self._solve_large)(root, deadline)
@@ -114,18 +110,29 @@ class LagrangianSolver:
         claims = reduced_costs(task.network.arcs, np.where(overused, -OFF_OWN_TRIP, 0.0)) - task.network.arcs.cost
         return self._pricer.cheapest(task.warm_start + claims, OFF_OWN_TRIP, self._pricer.units)
 
-    def _pass_quickly(self, root: Relaxation, deadline: Deadline) -> None:
-        time, self._cut_short = self._time, True
+    def _lacks_time(self, deadline: Deadline) -> bool:
+        """For the full search. The quick pass needs a solution to start from."""
+        task = self._task
+        needed = self._time.search_seconds_an_arc_and_job * len(task.network.link) * task.jobs
+        return not task.is_small and bool(self._solutions) and deadline.remaining < needed
+
+    def _pass_quickly(self, root: Relaxation, deadline: Deadline) -> bool:
+        """Returns whether a gap and time are left, although the dives gain no more."""
+        time, had = self._time, deadline.remaining
         price_roughly(root, self._task.params.quick.whole_core, 1, self._cost - self._enough, deadline)
         self._take("prices", Found(None, root.bound))
+        self._cut_short = True
         if self._closed or deadline.passed:
-            return
+            return False
         dives, search, took = QuickDives(root, self._seed), NeighbourhoodSearch(root, self._pricer, self._seed), 0.0
         while not self._closed and deadline.remaining > time.quick_rounds * took:
             best, began = self._solutions[0], deadline.elapsed
             self._in_pairs("dive", *dives.pair(best, best.cost - self._enough, deadline.share(time.dive_share)))
             self._recombine(search, best.cost, deadline.share(time.quick_recombining_share))
             took = deadline.elapsed - began
+            if best.cost - self._solutions[0].cost < self._enough:
+                return deadline.remaining > had / 2
+        return False
 
     def _recombine(self, search: NeighbourhoodSearch, before: float, deadline: Deadline) -> None:
         """If both threads have gained."""

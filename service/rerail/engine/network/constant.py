@@ -11,14 +11,15 @@ from rerail.engine.network.limits import Limits
 from rerail.engine.problem import Problem
 from rerail.railway.passengers import tickets
 from rerail.railway.step import Step
+from rerail.rules.money import sums_of
 
 
 def constant_cost(problem: Problem, limits: Limits, costs: Costs) -> float:
     """Heads, tails and deviations. The extras' own maintenance counts for the least that it can."""
     policy, world = problem.policy, problem.world
-    heads = {unit: [step.activity for step in parts.head] for unit, parts in problem.parts.items()}
-    verdict = problem.judge.verdict(heads, problem.span)
-    cost = verdict.money.cost - verdict.money.revenue + policy.unseated_cost * verdict.money.unseated
+    heads = problem.judge.heads(problem.span)
+    sums = sums_of(world, heads, uncovered=())
+    cost = sums.cost - sums.revenue + policy.unseated_cost * sums.unseated
 
     consists: dict[Step, list[str]] = defaultdict(list)
     alike: dict[tuple[Hashable, bool], Step] = {}
@@ -28,11 +29,8 @@ def constant_cost(problem: Problem, limits: Limits, costs: Costs) -> float:
     cost += _tails_cost(problem, consists, costs)
     inside = {trip.id for trip in problem.open_trips}
     provided = inside | {step.id for step in consists if step.kind == "trip"}
-    for trip in verdict.uncovered:
-        if trip in provided:
-            cost -= policy.unseated_cost * tickets(world.trips[trip])
-        else:
-            cost += policy.uncovered_cost
+    for trip in sorted(world.trips.keys() - heads.trips.keys() - provided):
+        cost += policy.uncovered_cost + policy.unseated_cost * tickets(world.trips[trip])
 
     cost += policy.hold_cost_per_minute * sum(minutes for trip, minutes in world.holds.items() if trip not in inside)
     cost += policy.excess_cost * limits.certain_daily_excess

@@ -53,9 +53,10 @@ class SeatReport:
     def shortages(self, span: Span, carriage_costs: Mapping[tuple[str, str], float]) -> Iterator[Shortage]:
         plan = self._world.plan
         extra_types = [kind for kind in plan.unit_types if kind.role == "extra"]
-        for trip in sorted(plan.trips, key=lambda trip: (trip.departure, trip.id)):
+        leaving = ((trip.departure.timestamp(), trip.id, trip) for trip in plan.trips)
+        for _, _, trip in sorted(each for each in leaving if span.holds(each[0])):
             seats = self._seats(trip.id)
-            if not (span.holds(trip.departure.timestamp()) and (left := turned_away(trip, seats))):
+            if not (left := turned_away(trip, seats)):
                 continue
             # The carriage that would leave most after its cost, of those that seat anyone who is left behind.
             offers = {
