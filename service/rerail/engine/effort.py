@@ -61,7 +61,7 @@ def end_of_search(repair: Incumbent, period: Span, params: EffortParams) -> floa
 
 
 def _dear_waits(schedule: Schedule) -> Iterator[float]:
-    """When each train leaves that waits longer than before, if its unit's waits cost more than the order to end them."""
+    """When each train leaves that waits longer now, if its unit's waits cost more than an order that ends them."""
     judge, in_force = schedule.judge, schedule.judge.world.plan.holds
     longer = (trip for trip, minutes in schedule.holds.items() if minutes > in_force.get(trip, 0))
     layout = schedule.verdict.layout

@@ -135,6 +135,7 @@ class RelaxationParams:
     core_arcs: int = 40_000  # and for each job:
     core_arcs_a_job: int = 600
     core_arcs_a_root_job: int = 12_000  # by the square root of the jobs, where that is less
+    core_for_orders: float = 0.3  # of that, in a small task: a price on orders leaves far fewer routes that tie
 
     def core_size(self, jobs: int) -> int:
         """Arcs for the multipliers to step on. Long routes need many, and a large fleet fewer for each job."""
@@ -254,8 +255,9 @@ class SearchParams:
     nodes: int = 20
     least_gain: float = 0.1  # of the task's tolerance
     enough_orders: float = 1  # a gap that is worth no more orders counts as closed
-    hopeless_orders: float = 10  # a gap of no more orders is given up after a round that gains less than one ...
-    idle_rounds_for_orders: int = 2  # ... and any gap after so many rounds of neighbourhoods that do
+    hopeless_orders: float = 100  # a gap of no more orders is given up after the first program ...
+    first_nodes_for_orders: int = 10  # ... which finds nearly all that it will in this many nodes
+    idle_rounds_for_orders: int = 2  # of neighbourhoods that gain less than an order, after which the search ends
     dear_miss: float = 10  # of the scale: a miss that costs this much more than its multiplier is worth repairing
     miss_bonus: float = 2  # of the scale: added to such a row's multiplier
     # How strongly a unit is drawn into a neighbourhood, beside by the jobs that it shares with those in it.

@@ -148,7 +148,8 @@ class LagrangianSolver:
             root.explore(deadline.share(time.large_exploring_share))
         allowed = allowed.at_least(time.least_refining_share * deadline.remaining)
         cores = params.overtime_cores if deadline.has_overtime else None
-        root.refine(allowed, params.core_size(task.jobs), enough=self._cost - self._enough, most_cores=cores)
+        size = params.core_size(task.jobs) * (params.core_for_orders if task.least_gain and task.is_small else 1)
+        root.refine(allowed, int(size), enough=self._cost - self._enough, most_cores=cores)
         self._cut_short = allowed.passed or deadline.has_overtime
         self._take("prices", Found(None, root.bound))
 
@@ -164,26 +165,26 @@ class LagrangianSolver:
             if self._closed or deadline.remaining < self._time.dive_seconds:
                 self._cut_short |= not self._closed
                 return
-        whole = self._whole_program(root, size, deadline)
+        nodes = params.first_nodes_for_orders if self._task.least_gain else params.program_nodes
+        whole = self._whole_program(root, size, nodes, deadline)
         spare_search = NeighbourhoodSearch(root, self._pricer.alone(), self._seed + 1)
         spare = partial(self._while_waiting, root, spare_search, untried, deadline)
-        before = self._cost
         self._in_pairs("dive", partial(self._dive, root, search, next(untried), deadline), whole, spare=spare)
-        while not self._closed and size < params.most_program_arcs and not self._is_hopeless(before):
-            size, before = 2 * size, self._cost
+        while not self._closed and size < params.most_program_arcs and not self._is_hopeless:
+            size *= 2
             # A program that would hardly be loaded in the time left is worth less than a few neighbourhoods.
             if deadline.remaining < self._time.program_seconds_an_arc * size:
                 self._cut_short = True
                 self._take("polish", Found(self._spare))
                 self._search([search, self._second_search(root)], deadline)
                 break
-            whole = self._whole_program(root, size, deadline)
+            whole = self._whole_program(root, size, params.program_nodes, deadline)
             self._in_pairs("polish", partial(self._improve, search, deadline), whole, spare=spare)
 
-    def _is_hopeless(self, before: float) -> bool:
-        """A small gap that a whole round has not narrowed is mostly the bound's, and takes long to close."""
-        order = self._task.least_gain
-        return before - self._cost < order and self._cost - self._bound <= self._params.hopeless_orders * order
+    @property
+    def _is_hopeless(self) -> bool:
+        """A small gap that a dive and a program leave is the bound's. Larger programs seldom gain an order there."""
+        return self._cost - self._bound <= self._params.hopeless_orders * self._task.least_gain
 
     def _misses_a_tail(self, root: Relaxation) -> bool:
         multipliers, costs = root.best_multipliers[self._task.jobs :], self._task.rows.under_cost[self._task.jobs :]
@@ -255,7 +256,7 @@ class LagrangianSolver:
             sound = bool(self._solutions) and not self._solutions[0].short[self._task.jobs :].any()
             self._report(stage, self._cost, self._bound, sound)
 
-    def _whole_program(self, root: Relaxation, size: int, deadline: Deadline) -> Callable[[], Found]:
+    def _whole_program(self, root: Relaxation, size: int, nodes: int, deadline: Deadline) -> Callable[[], Found]:
         value = root.dual_bound(root.best_multipliers)
         known = [route for solution in self._solutions for route in solution.routes]
         core = root.core(size, self._cost - value + 0.01, known)
@@ -263,7 +264,7 @@ class LagrangianSolver:
 
         def run() -> Found:
             gap = self._params.program_gap * self._enough
-            outcome = solve_program(core, self._task.rows, hint, deadline, gap, self._seed, self._params.program_nodes)
+            outcome = solve_program(core, self._task.rows, hint, deadline, gap, self._seed, nodes)
             # A solution with a route outside the core costs at least the core's reach above the dual bound.
             return Found(outcome.solution, min(outcome.bound, value + core.reach))
 
