@@ -97,4 +97,4 @@ def with_a_route_for_each(
 
 def _bound(model: StageOneModel, bound: float) -> float | None:
     is_proven = model.problem.is_relaxation and math.isfinite(bound)
-    return bound + model.constant - model.problem.most_ties if is_proven else None
+    return bound + model.constant + model.least_left_out - model.problem.most_ties if is_proven else None

@@ -17,10 +17,10 @@ from rerail.engine.counting.rounding import Goal, solve_tight_program
 from rerail.engine.counting.routing import PlaceModel
 from rerail.engine.counting.shortlist import shortlist, used
 from rerail.engine.counting.trains import possible_trains
-from rerail.engine.counting.upkeep import least_upkeep
 from rerail.engine.duties import Duty, StepMaker, Work, holds_of, rosters_of
 from rerail.engine.incumbent import Incumbent, Schedule
 from rerail.engine.lagrangian.solve import Workers
+from rerail.engine.network.upkeep import least_upkeep
 from rerail.engine.params import SMALL
 from rerail.engine.problem import CENT, Problem
 from rerail.engine.proof import Proof
@@ -115,7 +115,7 @@ class Counting:
         model = CountModel(problem, choices, names, deadline.less(-self._time.network_seconds))
         self._budget.lap("network", self._best.objective)
         allowed = deadline.share(self._time.counting_share if _names_matter(problem) else self._time.dive_share)
-        constant, best = model.constant + least_upkeep(problem), self._best
+        constant, best = model.constant + least_upkeep(problem, [*problem.base_types, *problem.extra_types]), self._best
         to_beat = best.objective - constant if best.span == problem.period and not best.lost_pins else math.inf
         is_small = problem.world.has_shunts and len(model.program.cost) <= self._params.program_columns
         goal = Goal(self._tolerance / 2, self._workers.seed, self._params, to_beat, is_small)

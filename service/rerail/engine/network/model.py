@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from rerail.engine.network.constant import constant_cost
 from rerail.engine.network.costs import Costs
 from rerail.engine.network.layout import BaseLayout
 from rerail.engine.network.skeleton import Kind
+from rerail.engine.network.upkeep import least_upkeep
 from rerail.engine.problem import Composition, Problem, first_movement
 from rerail.railway.step import Step
 from rerail.solving.arrays import Floats, floats
@@ -59,6 +61,11 @@ class StageOneModel:
             params=problem.params,
             least_gain=0.0 if problem.profile.chains_empty_runs else orders * problem.policy.order_cost,
         )
+
+    @cached_property
+    def least_left_out(self) -> float:
+        """What the extras' own maintenance adds to any solution, at the least."""
+        return least_upkeep(self.problem, self.problem.extra_types)
 
     def _warm_start(self) -> Floats:
         """Arc costs under which each base's cheapest path is its previous roster, as far as that still works."""

@@ -1,4 +1,6 @@
-"""The least that maintenance can cost, which the count leaves out."""
+"""The least that maintenance can cost, for a bound from a model that leaves it out."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,13 +10,13 @@ from rerail.engine.problem import Problem
 from rerail.solving.programs import least_assignment
 
 
-def least_upkeep(problem: Problem) -> float:
+def least_upkeep(problem: Problem, unit_types: Iterable[str]) -> float:
     """Each tail takes a unit, which needs a visit first if its reserve falls short even without any running.
 
-    The count's constant has what a planned visit costs at least, kept or dropped. This comes on top.
+    The model's constant has what a planned visit costs at least, kept or dropped. This comes on top.
     """
     world, dropping, total = problem.world, problem.policy.deviation_cost.get("maintenance", 0), 0.0
-    for name in (*problem.base_types, *problem.extra_types):
+    for name in unit_types:
         units, resources = (
             [unit for unit in problem.parts if problem.type_id(unit) == name],
             resources_of(problem, name),
