@@ -25,6 +25,7 @@ class TimeParams:
     dive_program_seconds: float = 0.5  # the program that ends a dive ...
     short_dive_program_seconds: float = 0.15  # ... or this, if it is less ...
     short_dive_program_share: float = 0.1  # ... with this share of the dive's own time
+    kept_dive_seconds: float = 0.6  # past the limit, for the dive on the kept activities
     naming_seconds: float = 0.25  # each step of stage two
     further_solutions_seconds: float = 0.3  # naming the second best solutions, where the period would be wider
 
@@ -60,12 +61,14 @@ class TimeParams:
     dive_seconds: float = 0.3
     search_seconds_an_arc_and_job: float = 1.4e-8  # with less time, a large task gets the quick pass ...
     quick_rounds: float = 1.2  # ... which dives again while this many times the last dives' seconds are left
+    ample_searches: float = 2  # with less than this many times that time, it dives on the kept activities first
     quick_jobs_a_second: float = 140  # of the time left, for each dive of a quick pass
     recombining_seconds: float = 0.5
     idle_seconds: float = 0.1  # a thread that has waited this long for the other takes up spare work
-    trips_in_a_second: float = 400  # a solve's time grows about with the square of its trips
+    trips_in_a_second: float = 260  # a solve's time grows about with the square of its trips
     least_first_trips: int = 620  # fewer get a finer network, and would be no quicker
-    overreach: float = 1.15  # a hurried solve of the whole period is better than a calm one of nearly all
+    overreach: float = 1.15  # a hurried solve of the whole period is better than a calm one of nearly all ...
+    quick_reach: float = 1.55  # ... and the quick pass takes this many times the trips in a second
 
     # A dive is behind when the share of its time that is left falls below base + slope * (share of jobs left) ** power,
     # and late below late_slope * (share of jobs left) - late_margin. It gives up after a little more than its time.

@@ -210,7 +210,8 @@ class QuickParams:
     favoured_core: float = 1.2  # the dives keep to its arcs
     own_core: float = 0.22  # that a dive's own multipliers step on ...
     own_cores: int = 2  # ... this many times
-    least_jobs: int = 200  # in a dive
+    least_jobs: int = 200  # in a dive on some of the units
+    most_kept_jobs: int = 900  # with more, a dive on the kept activities is no quicker than any other
     # As in DiveParams. These dives take back only grave steps, and leave little to integer programs.
     objective_jump: float = 1.0
     violation_tolerance: float = 15

@@ -53,8 +53,10 @@ def problems(first: Problem, history: History) -> Iterator[Problem]:
 def shorten_period(problem: Problem, history: History) -> Problem | None:
     """The rosters are sound, and the period is too large for the time: part of the gain is better than none."""
     time, times = problem.params.time, departures(problem.judge, problem.period)
-    affordable = max(int(time.trips_in_a_second * math.sqrt(history.deadline.remaining)), time.least_first_trips)
-    if problem.restriction.until or not history.best.is_unchanged or len(times) <= time.overreach * affordable:
+    in_time = time.trips_in_a_second * math.sqrt(history.deadline.remaining)
+    affordable = max(int(in_time), time.least_first_trips)
+    most = time.overreach * max(affordable, time.quick_reach * in_time)
+    if problem.restriction.until or not history.best.is_unchanged or len(times) <= most:
         return None
     return Problem(problem.judge, problem.period, problem.params, replace(UNRESTRICTED, until=times[affordable]))
 

@@ -50,14 +50,18 @@ class Ticker:
             if time is not None and (late_seconds := now - max(time, earliest)) > 0:
                 return DueTick(reason, late_seconds)
         # It keeps no distance, or a steady feed would leave it no turn.
-        is_owed = summary.is_search_owed and self._searched.get(fleet_id, (0, 0))[0] != summary.revision
+        is_owed = summary.is_search_owed and self._searched_in_vain(fleet_id) is None
         return DueTick("search", 0) if is_owed and now > retry_at else None
 
     def searched_until(self, fleet_id: str) -> float | None:
         if fleet_id not in self._fleets:
             return None
-        summary, (revision, until) = self._fleets[fleet_id].summary, self._searched.get(fleet_id, (0, 0))
-        return until if revision == summary.revision else summary.searched_until
+        return self._searched_in_vain(fleet_id) or self._fleets[fleet_id].summary.searched_until
+
+    def _searched_in_vain(self, fleet_id: str) -> float | None:
+        """How far, if that was after the fleet's last revision."""
+        noted = self._searched.get(fleet_id)
+        return noted[1] if noted and noted[0] == self._fleets[fleet_id].summary.revision else None
 
     def note_search(self, fleet_id: str, until: float) -> None:
         self._searched[fleet_id] = self._fleets[fleet_id].summary.revision, until

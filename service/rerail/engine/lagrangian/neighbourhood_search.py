@@ -9,7 +9,7 @@ from rerail.engine.lagrangian.network import NO_EXTENSION
 from rerail.engine.lagrangian.pricer import Pricer
 from rerail.engine.lagrangian.program import solve_program
 from rerail.engine.lagrangian.relaxation import Relaxation
-from rerail.engine.lagrangian.task import LEAST_TOLERANCE, Solution
+from rerail.engine.lagrangian.task import LEAST_TOLERANCE, RoutingTask, Solution
 from rerail.solving.arrays import Flags, floats
 from rerail.solving.deadline import Deadline
 
@@ -75,18 +75,20 @@ class Neighbourhoods:
         closes = task.job_time[first + jobs] if first + jobs < task.jobs else np.inf
         time = task.link_time[task.network.link]
         outside = (time < opens) | (time > closes)
-        return Neighbourhood(frozenset(range(len(best.routes))), self._new_activities(best) & outside)
+        return Neighbourhood(frozenset(range(len(best.routes))), new_activities(self._task, best) & outside)
 
     def of_extras(self, best: Solution) -> Neighbourhood:
         """Every activity stays: what is left to choose is which hyperarc, that is which extras, each movement has."""
-        return Neighbourhood(frozenset(range(len(best.routes))), self._new_activities(best))
+        return Neighbourhood(frozenset(range(len(best.routes))), new_activities(self._task, best))
 
-    def _new_activities(self, best: Solution) -> Flags:
-        network = self._task.network
-        kept = np.zeros(len(network.extensions) + 1, np.bool_)
-        kept[network.extension[np.concatenate([route.path for route in best.routes])]] = True
-        kept[NO_EXTENSION] = True
-        return ~kept[network.extension] & (self._task.link_time[network.link] < np.inf)
+
+def new_activities(task: RoutingTask, best: Solution) -> Flags:
+    """The arcs of all activities that the solution has not, or has for another type of unit."""
+    network = task.network
+    kept = np.zeros(len(network.extensions) + 1, np.bool_)
+    kept[network.extension[np.concatenate([route.path for route in best.routes])]] = True
+    kept[NO_EXTENSION] = True
+    return ~kept[network.extension] & (task.link_time[network.link] < np.inf)
 
 
 class NeighbourhoodSearch:

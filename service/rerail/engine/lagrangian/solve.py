@@ -14,7 +14,12 @@ from rerail.engine.lagrangian.neighbourhood_search import NeighbourhoodSearch
 from rerail.engine.lagrangian.network import reduced_costs
 from rerail.engine.lagrangian.pricer import Pricer
 from rerail.engine.lagrangian.program import Found, solve_program
-from rerail.engine.lagrangian.quick_pass import QuickDives, price_roughly
+from rerail.engine.lagrangian.quick_pass import (
+    QuickDives,
+    dive_on_kept_activities,
+    price_roughly,
+    suits_kept_activities,
+)
 from rerail.engine.lagrangian.relaxation import Relaxation
 from rerail.engine.lagrangian.task import OFF_OWN_TRIP, RoutingTask, Solution
 from rerail.engine.params import DiveParams
@@ -88,11 +93,7 @@ class LagrangianSolver:
             multipliers = np.clip(earlier.multipliers, -rows.over_cost, rows.under_cost)
         if deadline.at_least(self._time.dive_seconds if task.is_small else 0).passed:
             return Result(self._solutions, -np.inf, multipliers, finished=False)
-        root = Relaxation(task, self._pricer, self._seeds, multipliers)
-        if not self._lacks_time(deadline) or self._pass_quickly(root, deadline):
-            self._relax(root, deadline, explores=earlier is None)
-            if not self._closed:
-                (self._solve_small if task.is_small else self._solve_large)(root, deadline)
+        root = self._search_from(multipliers, deadline, explores=earlier is None)
         finished = self._closed or not (deadline.passed or self._cut_short)
         if not finished:
             self._take("polish", Found(self._spare))
@@ -110,19 +111,38 @@ class LagrangianSolver:
         claims = reduced_costs(task.network.arcs, np.where(overused, -OFF_OWN_TRIP, 0.0)) - task.network.arcs.cost
         return self._pricer.cheapest(task.warm_start + claims, OFF_OWN_TRIP, self._pricer.units)
 
-    def _lacks_time(self, deadline: Deadline) -> bool:
-        """For the full search. The quick pass needs a solution to start from."""
-        task = self._task
-        needed = self._time.search_seconds_an_arc_and_job * len(task.network.link) * task.jobs
-        return not task.is_small and bool(self._solutions) and deadline.remaining < needed
-
-    def _pass_quickly(self, root: Relaxation, deadline: Deadline) -> bool:
-        """Returns whether a gap and time are left, although the dives gain no more."""
-        time, had = self._time, deadline.remaining
-        price_roughly(root, self._task.params.quick.whole_core, 1, self._cost - self._enough, deadline)
+    def _search_from(self, multipliers: Floats, deadline: Deadline, explores: bool) -> Relaxation:
+        task, time, had = self._task, self._time, deadline.remaining
+        # Quick dives start from a solution.
+        needed = time.search_seconds_an_arc_and_job * len(task.network.link) * task.jobs
+        needed *= bool(self._solutions) and not task.is_small
+        early = None
+        if had < time.ample_searches * needed and suits_kept_activities(task):
+            best, allowed = self._solutions[0], deadline.less(-time.kept_dive_seconds)
+            enough = best.cost - self._enough
+            early = self._threads.submit(dive_on_kept_activities, task, self._seed, best, enough, allowed)
+        root = Relaxation(task, self._pricer, self._seeds, multipliers)
+        if had < needed:
+            price_roughly(root, task.params.quick.whole_core, 1, self._cost - self._enough, deadline)
+            self._cut_short = True
+        else:
+            self._relax(root, deadline, explores)
         self._take("prices", Found(None, root.bound))
-        self._cut_short = True
-        if self._closed or deadline.passed:
+        if early:
+            self._take("dive", early.result())
+        if had < needed:
+            if not (self._dive_quickly(root, deadline) and deadline.remaining > had / 2):
+                return root
+            self._relax(root, deadline, explores)
+            self._take("prices", Found(None, root.bound))
+        if not self._closed:
+            (self._solve_small if task.is_small else self._solve_large)(root, deadline)
+        return root
+
+    def _dive_quickly(self, root: Relaxation, deadline: Deadline) -> bool:
+        """Returns whether it has ended because the dives gain no more."""
+        time = self._time
+        if self._closed or deadline.remaining < time.dive_seconds:
             return False
         dives, search, took = QuickDives(root, self._seed), NeighbourhoodSearch(root, self._pricer, self._seed), 0.0
         while not self._closed and deadline.remaining > time.quick_rounds * took:
@@ -131,7 +151,7 @@ class LagrangianSolver:
             self._recombine(search, best.cost, deadline.share(time.quick_recombining_share))
             took = deadline.elapsed - began
             if best.cost - self._solutions[0].cost < self._enough:
-                return deadline.remaining > had / 2
+                return True
         return False
 
     def _recombine(self, search: NeighbourhoodSearch, before: float, deadline: Deadline) -> None:
@@ -151,7 +171,6 @@ class LagrangianSolver:
         size = params.core_size(task.jobs) * (params.core_for_orders if task.least_gain and task.is_small else 1)
         root.refine(allowed, int(size), enough=self._cost - self._enough, most_cores=cores)
         self._cut_short = allowed.passed or deadline.has_overtime
-        self._take("prices", Found(None, root.bound))
 
     def _solve_small(self, root: Relaxation, deadline: Deadline) -> None:
         """Integer programs on ever more arcs, until they hold every route that could be part of a better solution."""
