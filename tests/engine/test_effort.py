@@ -107,6 +107,15 @@ def test_a_long_wait_is_weighed_near_the_trouble_as_well_as_by_a_whole_search():
     assert near.revision.holds == whole.revision.holds
 
 
+@pytest.mark.parametrize(("short_notice_cost", "is_searched"), [(0, True), (10_000, False)])
+def test_waits_are_weighed_only_if_they_cost_more_than_the_order_that_would_end_them(short_notice_cost, is_searched):
+    plan = searched(
+        hold_cost_per_minute=40, order_cost=100, notice_minutes=24 * 60, short_notice_cost=short_notice_cost
+    )
+
+    assert has_searched(answer(plan, delay(plan, 6, 10))) == is_searched
+
+
 def test_proposals_outlast_an_answer_without_a_search():
     plan = searched(approval="gains")
 

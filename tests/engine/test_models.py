@@ -19,9 +19,9 @@ from rerail.engine.reschedule import solve
 from rerail.rules.admission import accept
 from rerail.rules.judge import Judge
 from rerail.solving.deadline import Deadline
-from tests.engine.answers import AMPLE_SECONDS
+from tests.engine.answers import AMPLE_SECONDS, answer
 from tests.engine.exact.problems import tiny_problem
-from tests.support.plans import car, demand, plan, trip, unit
+from tests.support.plans import base_type, car, demand, extra_type, last_done, maintained, plan, tick, trip, unit, visit
 
 
 def problem_of(plan, *events, profile=None):
@@ -100,3 +100,17 @@ def test_a_bound_that_valid_rosters_beat_is_dropped_and_counted():
     assert not solve(situation, options).has_dropped_bound
     narrow = solve(situation, options, Params(MEDIUM))
     assert (narrow.has_dropped_bound, narrow.revision.figures.bound) == (True, None)
+
+
+def test_the_bound_counts_the_visit_that_an_extra_needs_before_its_tail():
+    fleet = plan(
+        **maintained(max_hours=30) | {"unit_types": [base_type(), extra_type(maintenance=["M"])]},
+        trips=[trip("out", "A", "B", 40)],
+        units=[unit("U1"), car("X", last_maintenance=last_done())],
+        rosters={"U1": ["out"], "X": [visit(20), "out"]},
+        policy={"horizon_hours": 24, "deviation_cost": {}},
+    )
+
+    figures = answer(fleet, tick(0)).figures
+
+    assert figures.bound == pytest.approx(figures.objective, abs=0.1)

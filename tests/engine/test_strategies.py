@@ -82,7 +82,7 @@ def test_the_strategy_is_needed(strategy, monkeypatch):
 def test_of_a_period_too_large_for_the_time_the_first_hours_are_solved():
     plan = generate_plan(Shape(trips_per_day=40, days=4, seed=2))
     news = Scene(plan, morning(plan), 2).demand_shift()
-    slow_machine = TimeParams(trips_in_a_second=25 / math.sqrt(AMPLE_SECONDS), least_first_trips=0)
+    slow_machine = TimeParams(trips_in_a_second=25 / math.sqrt(AMPLE_SECONDS), least_first_trips=0, quick_reach=1)
 
     whole, hurried = answer(plan, news), answer(plan, news, params=Params(time=slow_machine))
 

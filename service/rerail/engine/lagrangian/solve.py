@@ -1,7 +1,7 @@
 """Solves a routing task: multipliers, dives, and integer programs on the arcs that the multipliers favour."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, wait
+from concurrent.futures import Executor, Future, wait
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -112,32 +112,43 @@ class LagrangianSolver:
         return self._pricer.cheapest(task.warm_start + claims, OFF_OWN_TRIP, self._pricer.units)
 
     def _search_from(self, multipliers: Floats, deadline: Deadline, explores: bool) -> Relaxation:
-        task, time, had = self._task, self._time, deadline.remaining
-        # Quick dives start from a solution.
-        needed = time.search_seconds_an_arc_and_job * len(task.network.link) * task.jobs
-        needed *= bool(self._solutions) and not task.is_small
-        early = None
-        if had < time.ample_searches * needed and suits_kept_activities(task):
-            best, allowed = self._solutions[0], deadline.less(-time.kept_dive_seconds)
-            enough = best.cost - self._enough
-            early = self._threads.submit(dive_on_kept_activities, task, self._seed, best, enough, allowed)
+        """The full search. Where there is no time for it the quick pass comes first, and mostly alone."""
+        task, had = self._task, deadline.remaining
+        early = self._early_dive(deadline)
         root = Relaxation(task, self._pricer, self._seeds, multipliers)
-        if had < needed:
+        if had < self._seconds_needed:
             price_roughly(root, task.params.quick.whole_core, 1, self._cost - self._enough, deadline)
             self._cut_short = True
-        else:
-            self._relax(root, deadline, explores)
-        self._take("prices", Found(None, root.bound))
-        if early:
-            self._take("dive", early.result())
-        if had < needed:
+            self._take_prices(root, early)
             if not (self._dive_quickly(root, deadline) and deadline.remaining > had / 2):
                 return root
-            self._relax(root, deadline, explores)
-            self._take("prices", Found(None, root.bound))
+            early = None
+        self._relax(root, deadline, explores)
+        self._take_prices(root, early)
         if not self._closed:
             (self._solve_small if task.is_small else self._solve_large)(root, deadline)
         return root
+
+    @property
+    def _seconds_needed(self) -> float:
+        """By the full search; none where no quick dive could take its place, as each starts from a solution."""
+        task = self._task
+        has_choice = bool(self._solutions) and not task.is_small
+        return has_choice * self._time.search_seconds_an_arc_and_job * len(task.network.link) * task.jobs
+
+    def _early_dive(self, deadline: Deadline) -> Future[Found] | None:
+        """On the thread that is idle while the multipliers are found, unless the time is ample."""
+        is_ample = deadline.remaining >= self._time.ample_searches * self._seconds_needed
+        if is_ample or not suits_kept_activities(self._task):
+            return None
+        best, allowed = self._solutions[0], deadline.less(-self._time.kept_dive_seconds)
+        enough = best.cost - self._enough
+        return self._threads.submit(dive_on_kept_activities, self._task, self._seed, best, enough, allowed)
+
+    def _take_prices(self, root: Relaxation, early: Future[Found] | None) -> None:
+        self._take("prices", Found(None, root.bound))
+        if early:
+            self._take("dive", early.result())
 
     def _dive_quickly(self, root: Relaxation, deadline: Deadline) -> bool:
         """Returns whether it has ended because the dives gain no more."""
