@@ -17,6 +17,7 @@ from rerail.engine.network.model import StageOneModel
 from rerail.engine.params import LARGE, Params, QuickParams
 from rerail.solving.deadline import Deadline
 from tests.engine.answers import AMPLE_SECONDS, answer
+from tests.engine.exact.problems import tiny_problem
 from tests.engine.test_models import judged, problem_of, solved
 from tests.support.plans import car, last_done, maintained, plan, tick, trip, unit, visit
 
@@ -90,6 +91,16 @@ def test_a_revision_that_begins_with_the_quick_pass_is_valid_and_truly_bounded()
     assert quick.dual_bound <= best.figures.objective + 0.01
     keep = best.figures.keep.objective
     assert keep - quick.figures.objective >= 0.8 * (keep - best.figures.objective) > 0
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quick_pass_keeps_every_rule_on_tiny_random_problems(seed):
+    fleet, events = tiny_problem(seed)
+    time = TimeParams(search_seconds_an_arc_and_job=AMPLE_SECONDS, quick_jobs_a_second=0)
+
+    quick, full = (answer(fleet, *events, params=Params(LARGE, time=each)) for each in (time, TimeParams()))
+
+    assert len(quick.uncovered) == len(full.uncovered)
 
 
 def test_the_start_has_an_extra_that_leaves_its_base_and_comes_back():

@@ -44,7 +44,7 @@ class TimeParams:
     large_exploring_share: float = 0.4  # of all: a dive on poor multipliers fails, so exploring comes before refining
     least_refining_share: float = 0.15
     quick_exploring_share: float = 0.25
-    quick_refining_share: float = 0.25  # on the whole network, and again on the narrowed one
+    quick_refining_share: float = 0.25  # on the whole network, and again before each dive
     quick_recombining_share: float = 0.4
     dive_share: float = 0.9
     neighbourhood_multiplier_share: float = 0.5
@@ -59,9 +59,9 @@ class TimeParams:
     window_seconds: float = 0.3  # the least that is worth giving to a window
     repairs_to_open: float = 3  # times the repair's seconds: to search again with the freeze open, and describe that
     dive_seconds: float = 0.3
-    search_seconds_an_arc_and_job: float = 1.4e-8  # with less time, a large task gets the quick pass ...
-    quick_rounds: float = 1.2  # ... which dives again while this many times the last dives' seconds are left
-    ample_searches: float = 2  # with less than this many times that time, it dives on the kept activities first
+    search_seconds_an_arc_and_job: float = 1.4e-8  # the full search; with less time a large task gets the quick pass
+    ample_searches: float = 2  # with time for fewer than this, it also dives on the kept activities
+    quick_rounds: float = 1.2  # the quick pass dives again while this many times the last dives' seconds are left
     quick_jobs_a_second: float = 140  # of the time left, for each dive of a quick pass
     recombining_seconds: float = 0.5
     idle_seconds: float = 0.1  # a thread that has waited this long for the other takes up spare work

@@ -1,6 +1,6 @@
 """The quick pass: rough multipliers, and dives on the arcs that they favour, for as many units as there is time for.
 
-On a huge task it wins most of the gain in the time that the full search needs for its multipliers alone.
+On a large task it wins about half of the gain in the time that the full search needs for its multipliers alone.
 """
 
 from collections.abc import Callable
