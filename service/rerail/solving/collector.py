@@ -4,7 +4,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_YOUNG_OBJECTS, _NEVER = 300_000, 10**6
+_YOUNG_OBJECTS, _NEVER = 20_000, 10**6
 
 
 @contextmanager
