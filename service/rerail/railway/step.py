@@ -11,7 +11,7 @@ from rerail.model.activities import Activity
 class Step:
     """Times are seconds since 1970. A World gives one Step for equal activities, so Steps compare by identity.
 
-    None is ever changed. Freezing them would make each three times as slow to build.
+    None is ever changed. Freezing them would make each several times as slow to build.
     """
 
     kind: Literal["trip", "empty_run", "maintenance"]
